@@ -1,0 +1,1 @@
+"""The IR: ops, types and verifiers. Imports nothing but xDSL, NumPy and the diagnostics."""

@@ -1,0 +1,151 @@
+"""How compiled code and its caller share memory. Nothing here imports xDSL.
+
+The entry points are `setup`, which works out the parameters, and `process`, which takes all the
+tokens given. Both take the state, a zeroed block of memory, and a table of pointers to the buffers
+that the caller owns. The state starts with 64-bit words: those named here, then counters.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from enum import IntEnum
+from typing import Any, Literal
+
+import numpy as np
+
+from idea.diagnostics import Span
+from idea.dialects.ports import Port
+
+VERSION = 1
+ALIGNMENT = 64
+
+SETUP, PROCESS = "setup", "process"
+GROW = "idea.grow"
+"""Imported. Takes a slot and a number of tokens, and makes room for them or sets the status."""
+POLL = "idea.poll"
+"""Imported. Sets the status if the caller wants the run to stop."""
+
+
+class Word(IntEnum):
+    STATUS = 0
+    """0 while all is well, the number of a site plus 1 after a run error, or `STOPPED`."""
+    TOKEN = 1
+    FIRST_VALUE = 2
+    SECOND_VALUE = 3
+    WORK = 4
+    """Done since the last poll."""
+    TICKS = 5
+    """How far a program without stream inputs is to run, counted from its start."""
+    COUNTERS = 6
+
+
+STOPPED = -1
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A buffer that the caller owns. The label of a port's is its name, and a field's path."""
+
+    label: str
+    role: Literal["input", "output", "queue"]
+    token_bytes: int
+    word: int = 0
+    """Of a stream: this word is the number of the first token in the buffer, after any history,
+    and the next is how many tokens the buffer has (an input) or has room for."""
+    history: int = 0
+    capacity: int = 0
+    """Of a queue: enough while the inputs keep pace with each other."""
+    counter: int = 0
+    per_count: int = 0
+    """Of an output: it has been given the word `counter` times this many tokens."""
+    source: str = ""
+    ratio: tuple[int, int] = (0, 1)
+    """Of an output: about the most tokens it gets for each one of this input, or for each tick."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place where a run error can arise."""
+
+    message: str
+    span: Span | None
+
+
+@dataclass(frozen=True)
+class Import:
+    """A call of `print` or of a kernel."""
+
+    symbol: str
+    kernel: str = ""
+    pieces: tuple[str | Port, ...] = ()
+    inputs: tuple[Port, ...] = ()
+    outputs: tuple[Port, ...] = ()
+    span: Span | None = None
+
+
+@dataclass
+class Interface:
+    inputs: list[Port]
+    outputs: list[Port]
+    slots: list[Slot] = field(default_factory=list)
+    sites: list[Site] = field(default_factory=list)
+    imports: list[Import] = field(default_factory=list)
+    words: int = 0
+    state_bytes: int = 0
+
+    def to_data(self) -> dict[str, Any]:
+        """As dicts, lists, strings and integers."""
+        return {"version": VERSION, **_plain(asdict(self))}
+
+    @staticmethod
+    def from_data(data: dict[str, Any]) -> Interface:
+        if data["version"] > VERSION:
+            raise ValueError(
+                f"the interface has version {data['version']}; the newest known is {VERSION}"
+            )
+        return Interface(
+            [_port(port) for port in data["inputs"]],
+            [_port(port) for port in data["outputs"]],
+            [Slot(**{**slot, "ratio": tuple(slot["ratio"])}) for slot in data["slots"]],
+            [Site(site["message"], _span(site)) for site in data["sites"]],
+            [
+                Import(
+                    entry["symbol"],
+                    entry["kernel"],
+                    tuple(p if isinstance(p, str) else _port(p) for p in entry["pieces"]),
+                    tuple(map(_port, entry["inputs"])),
+                    tuple(map(_port, entry["outputs"])),
+                    _span(entry),
+                )
+                for entry in data["imports"]
+            ],
+            data["words"],
+            data["state_bytes"],
+        )
+
+
+def slack_label(name: str, axis: int) -> str:
+    return f"{name}#{axis}"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.dtype):
+        return value.name if value.names is None else [[n, _plain(value[n])] for n in value.names]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _dtype(data: Any) -> np.dtype[Any]:
+    return np.dtype(data if isinstance(data, str) else [(n, _dtype(t)) for n, t in data])
+
+
+def _port(data: dict[str, Any]) -> Port:
+    shape, axes = tuple(data["shape"]), tuple(data["dynamic_axes"])
+    return Port(
+        data["name"], _dtype(data["dtype"]), shape, bool(data["stream"]), data["families"], axes
+    )
+
+
+def _span(data: dict[str, Any]) -> Span | None:
+    return Span(**data["span"]) if "span" in data else None

@@ -1,0 +1,78 @@
+"""Pieces of assembly format that several ops share."""
+
+from collections.abc import Sequence
+
+from xdsl.dialects.builtin import IndexType
+from xdsl.ir import Block, BlockArgument, Operation, Region, SSAValue
+from xdsl.parser import Parser
+from xdsl.printer import Printer
+from xdsl.utils.exceptions import VerifyException
+
+
+def print_space(
+    printer: Printer, indices: Sequence[BlockArgument], extents: Sequence[SSAValue]
+) -> None:
+    """`(%i < %n, %j < %m)`"""
+    printer.print_string(" (")
+    for position, (index, extent) in enumerate(zip(indices, extents)):
+        printer.print_string(", " if position else "")
+        printer.print_ssa_value(index)
+        printer.print_string(" < ")
+        printer.print_operand(extent)
+    printer.print_string(")")
+
+
+def parse_space(parser: Parser) -> tuple[list[Parser.Argument], list[SSAValue]]:
+    def parse_one() -> tuple[Parser.Argument, SSAValue]:
+        index = parser.parse_argument(expect_type=False).resolve(IndexType())
+        parser.parse_punctuation("<")
+        return index, parser.parse_operand()
+
+    pairs = parser.parse_comma_separated_list(Parser.Delimiter.PAREN, parse_one)
+    return [index for index, _ in pairs], [extent for _, extent in pairs]
+
+
+def print_body(printer: Printer, op: Operation, body: Region) -> None:
+    printer.print_op_attributes(op.attributes, print_keyword=True)
+    printer.print_string(" ")
+    printer.print_region(body, print_entry_block_args=False, print_empty_block=False)
+
+
+def parse_body(parser: Parser, op: Operation, arguments: Sequence[Parser.Argument] = ()) -> None:
+    """Parse what `print_body` prints into the last region of `op`."""
+    if attributes := parser.parse_optional_attr_dict_with_keyword():
+        op.attributes.update(attributes.data)
+    parsed = parser.parse_region(arguments)
+    body = op.regions[-1]
+    if parsed.blocks:
+        body.erase_block(0)
+        parsed.move_blocks(body)
+
+
+def print_clause(printer: Printer, keyword: str, value: SSAValue | None) -> None:
+    if value is not None:
+        printer.print_string(f" {keyword} ")
+        printer.print_operand(value)
+
+
+def parse_clause(parser: Parser, keyword: str) -> SSAValue | None:
+    return parser.parse_operand() if parser.parse_optional_keyword(keyword) else None
+
+
+def print_indices(printer: Printer, indices: Sequence[SSAValue]) -> None:
+    with printer.in_square_brackets():
+        printer.print_list(indices, printer.print_operand)
+
+
+def parse_indices(parser: Parser) -> list[SSAValue]:
+    return parser.parse_comma_separated_list(Parser.Delimiter.SQUARE, parser.parse_operand)
+
+
+def index_block(count: int) -> Region:
+    return Region(Block(arg_types=[IndexType()] * count))
+
+
+def verify_index_arguments(body: Region, count: int) -> None:
+    arguments = body.block.args
+    if len(arguments) != count or not all(isinstance(a.type, IndexType) for a in arguments):
+        raise VerifyException(f"the body must take {count} index arguments, one for each extent")
