@@ -1,0 +1,1 @@
+"""Source text to IR. The languages share one lexer and one expression parser."""

@@ -1,0 +1,24 @@
+"""The built-in names."""
+
+REAL_FUNCTIONS = {
+    **{name: f"math.{name}" for name in ("sqrt", "exp", "log", "log2", "log10", "atan2")},
+    **{name: f"math.{name}" for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{name: f"math.{name}" for name in ("sinh", "cosh", "tanh", "floor", "ceil", "round")},
+    "pow": "math.powf",
+    "fmod": "arith.remf",
+    "hypot": "complex.abs",
+}
+"""Functions that work at the precision of their arguments, with the op that each becomes."""
+
+COMPLEX_FUNCTIONS = ("exp", "sqrt", "pow")
+
+ARITY = {
+    **dict.fromkeys((*REAL_FUNCTIONS, "abs", "arg", "conj"), 1),
+    **dict.fromkeys(("atan2", "pow", "fmod", "hypot", "min", "max", "constrain"), 2),
+    "clamp": 3,
+}
+"""The functions of scalars."""
+
+TRANSFORMS = ("fft", "ifft")
+
+BUILTIN_NAMES = (*ARITY, *TRANSFORMS, "PI", "print")

@@ -1,0 +1,48 @@
+"""Reads a program together with the files that it imports."""
+
+from pathlib import Path
+
+from idea import limits
+from idea.diagnostics import CompileError, did_you_mean
+from idea.frontend.idea import syntax
+from idea.frontend.idea.parser import Parser
+from idea.frontend.sources import Sources
+
+LIBRARY = Path(__file__).parent / "library"
+
+
+def read_program(file: str, sources: Sources) -> list[syntax.Statement]:
+    """The top-level statements of `file`, with each imported file's in place of its first import."""
+    seen = {Path(file).resolve()}
+
+    def read(file: str, depth: int) -> list[syntax.Statement]:
+        statements: list[syntax.Statement] = []
+        for statement in Parser(sources.texts[file], file).program():
+            if isinstance(statement, syntax.Import):
+                limits.IMPORT_DEPTH.check(depth + 1, statement.span)
+                path = _find(statement, Path(file).parent, sources)
+                if path.resolve() not in seen:
+                    seen.add(path.resolve())
+                    sources.read(path, statement.span)
+                    statements += read(str(path), depth + 1)
+            elif not (
+                depth and isinstance(statement, syntax.Function) and statement.name == "main"
+            ):
+                statements.append(statement)
+        return statements
+
+    return read(file, 0)
+
+
+def _find(statement: syntax.Import, folder: Path, sources: Sources) -> Path:
+    importer = Path(statement.span.file)
+    for place in (folder, LIBRARY):
+        for name in (statement.path, f"{statement.path}.idea"):
+            # `import fir;` in a file called fir.idea means the library's.
+            if sources.exists(place / name) and (
+                name == statement.path or place / name != importer
+            ):
+                return place / name
+    known = [path.name for place in (folder, LIBRARY) for path in place.glob("*.idea")]
+    message = f"there is no file '{statement.path}' beside this one or in the standard library"
+    raise CompileError("name", message, statement.span, hint=did_you_mean(statement.path, known))
