@@ -1,0 +1,1 @@
+"""Checks, analyses, rewrites and lowerings. `pipeline.py` has the default order."""

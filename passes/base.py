@@ -1,0 +1,70 @@
+"""What the passes have in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from xdsl.context import Context
+from xdsl.dialects import func
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.passes import ModulePass
+
+from idea.dialects import stream
+from idea.recursion import allow_deep_recursion
+
+
+@dataclass(frozen=True)
+class Pass(ModulePass):
+    """A pass that can be run alone: if the IR is at an earlier stage, it lowers it that far first.
+
+    On IR of a later stage it finds nothing to do, so any stage's output resumes in any pipeline.
+    """
+
+    follows: ClassVar[type["Pass"] | None] = None
+    """The last of the passes that must have run."""
+
+    def apply(self, ctx: Context, op: ModuleOp) -> None:
+        allow_deep_recursion()
+        earlier = self.follows
+        if earlier is not None and earlier.is_due(op):
+            earlier().apply(ctx, op)
+        self.run(op)
+
+    @classmethod
+    def is_due(cls, module: ModuleOp) -> bool:
+        """Whether this pass, or one that it follows, still has to run."""
+        return cls.has_work(module) or (cls.follows is not None and cls.follows.is_due(module))
+
+    @classmethod
+    def has_work(cls, module: ModuleOp) -> bool:
+        return False
+
+    @abstractmethod
+    def run(self, module: ModuleOp) -> None: ...
+
+
+@dataclass(frozen=True)
+class ProgramPass(Pass):
+    """A pass over the `stream.program`."""
+
+    @classmethod
+    def has_work(cls, module: ModuleOp) -> bool:
+        program = stream.ProgramOp.find(module)
+        return program is not None and cls.is_needed(program)
+
+    @classmethod
+    def is_needed(cls, program: stream.ProgramOp) -> bool:
+        return False
+
+    def run(self, module: ModuleOp) -> None:
+        if (program := stream.ProgramOp.find(module)) is not None:
+            self.rewrite(program)
+
+    @abstractmethod
+    def rewrite(self, program: stream.ProgramOp) -> None: ...
+
+
+def functions(module: ModuleOp) -> Iterator[func.FuncOp]:
+    """The functions with bodies, which `schedule-blocks` makes."""
+    return (op for op in list(module.ops) if isinstance(op, func.FuncOp) and op.body.blocks)

@@ -1,0 +1,106 @@
+"""Complex operations in terms of real ones."""
+
+from collections.abc import Callable
+from functools import wraps
+
+from xdsl.dialects.builtin import f32, f64
+from xdsl.ir import SSAValue
+
+from idea.dialects.builder import Build, Values
+
+_Expansion = Callable[..., Values]
+
+
+def _in_double(expansion: _Expansion) -> _Expansion:
+    """Single precision then neither overflows on the way nor loses digits to cancellation."""
+
+    @wraps(expansion)
+    def widened(b: Build, *parts: SSAValue) -> Values:
+        if parts[0].type != f32:
+            return expansion(b, *parts)
+        results = expansion(b, *(b.cast("extf", part, f64) for part in parts))
+        return [b.cast("truncf", result, f32) for result in results]
+
+    return widened
+
+
+def multiply(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
+    real = b.arith("subf", b.arith("mulf", p, r), b.arith("mulf", q, s))
+    return real, b.arith("addf", b.arith("mulf", p, s), b.arith("mulf", q, r))
+
+
+@_in_double
+def divide(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
+    """Smith's method, which divides through by the larger part of the divisor."""
+    real_larger = b.compare("oge", b.math("absf", r), b.math("absf", s))
+    large, small = b.select(real_larger, r, s), b.select(real_larger, s, r)
+    first, second = b.select(real_larger, p, q), b.select(real_larger, q, p)
+    ratio = b.select(b.compare("oeq", large, 0), 0, b.arith("divf", small, large))
+    scale = b.arith("addf", large, b.arith("mulf", small, ratio))
+    real = b.arith("divf", b.arith("addf", first, b.arith("mulf", second, ratio)), scale)
+    imaginary = b.arith("divf", b.arith("subf", second, b.arith("mulf", first, ratio)), scale)
+    return real, b.select(real_larger, imaginary, b.arith("negf", imaginary))
+
+
+def magnitude(b: Build, x: SSAValue, y: SSAValue) -> Values:
+    def root(x: SSAValue, y: SSAValue) -> SSAValue:
+        return b.math("sqrt", b.arith("addf", b.arith("mulf", x, x), b.arith("mulf", y, y)))
+
+    # Scale by a power of two, which is exact, so that the squares neither overflow nor vanish.
+    edge, step = (2.0**50, 2.0**70) if x.type == f32 else (2.0**450, 2.0**600)
+    larger = b.arith("maxnumf", b.math("absf", x), b.math("absf", y))
+    huge, tiny, one = (
+        b.compare("ogt", larger, edge),
+        b.compare("olt", larger, 1 / edge),
+        b.constant(1, x.type),
+    )
+    up = 2.0**100 if x.type == f32 else step
+    scale = b.select(huge, 1 / step, b.select(tiny, up, one))
+    unscale = b.select(huge, step, b.select(tiny, 1 / up, one))
+    length = b.arith("mulf", root(b.arith("mulf", x, scale), b.arith("mulf", y, scale)), unscale)
+    return [b.select(b.compare("oeq", larger, float("inf")), larger, length)]
+
+
+def exponential(b: Build, x: SSAValue, y: SSAValue) -> Values:
+    size = b.math("exp", x)
+    imaginary = b.select(b.compare("oeq", y, 0), y, b.arith("mulf", size, b.math("sin", y)))
+    return b.arith("mulf", size, b.math("cos", y)), imaginary
+
+
+@_in_double
+def square_root(b: Build, x: SSAValue, y: SSAValue) -> Values:
+    halves = [b.arith("mulf", size, 0.5) for size in (magnitude(b, x, y)[0], b.math("absf", x))]
+    large = b.math("sqrt", b.arith("addf", *halves))
+    small = b.arith("divf", b.math("absf", y), b.arith("mulf", large, 2))
+    small = b.select(b.compare("oeq", large, 0), large, small)
+    negative = b.compare("olt", x, 0)
+    return b.select(negative, small, large), b.math("copysign", b.select(negative, large, small), y)
+
+
+@_in_double
+def power(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
+    size = magnitude(b, p, q)[0]
+    real, imaginary = exponential(b, *multiply(b, b.math("log", size), b.math("atan2", q, p), r, s))
+    no_exponent = b.both(b.compare("oeq", r, 0), b.compare("oeq", s, 0))
+    vanishes = b.both(b.compare("oeq", size, 0), b.compare("ogt", r, 0))
+    real = b.select(no_exponent, 1, b.select(vanishes, 0, real))
+    return real, b.select(b.arith("ori", no_exponent, vanishes), 0, imaginary)
+
+
+EXPANSIONS: dict[str, _Expansion] = {
+    "complex.create": lambda b, x, y: (x, y),
+    "complex.re": lambda b, x, y: (x,),
+    "complex.im": lambda b, x, y: (y,),
+    "complex.add": lambda b, p, q, r, s: (b.arith("addf", p, r), b.arith("addf", q, s)),
+    "complex.sub": lambda b, p, q, r, s: (b.arith("subf", p, r), b.arith("subf", q, s)),
+    "complex.neg": lambda b, x, y: (b.arith("negf", x), b.arith("negf", y)),
+    "complex.conj": lambda b, x, y: (x, b.arith("negf", y)),
+    "complex.angle": lambda b, x, y: (b.math("atan2", y, x),),
+    "complex.mul": multiply,
+    "complex.div": divide,
+    "complex.abs": magnitude,
+    "complex.exp": exponential,
+    "complex.sqrt": square_root,
+    "complex.pow": power,
+}
+"""From the parts of an op's operands to the parts of its result."""

@@ -1,0 +1,112 @@
+"""Rewrites of one op that give exactly the same value."""
+
+import numpy as np
+from xdsl.dialects.builtin import ComplexType, IntegerAttr, VectorType, i1
+from xdsl.ir import Operation, SSAValue
+
+from idea.dialects import ranges
+from idea.dialects.builder import constant_of, integer_of
+from idea.dialects.lanes import predicate_of
+from idea.dialects.types import RecordType, bit_width, dtype_of
+from idea.dialects.variables import filled_value, shape_of
+from idea.passes.analysis import folding
+from idea.passes.analysis.bounds import Bounds, is_integer, whole_range
+
+_NEUTRAL = {"addi": 0, "subi": 0, "muli": 1, "divsi": 1, "divui": 1, "ori": 0, "xori": 0}
+_NEUTRAL |= {"shli": 0, "shrsi": 0, "shrui": 0}
+_COMMUTATIVE = ("addi", "muli", "andi", "ori", "xori")
+
+
+def constant_result(op: Operation, bounds: Bounds) -> float | None:
+    """The value of an op's one result, if it is always the same."""
+    result = op.results[0]
+    if isinstance(result.type, VectorType | ComplexType | RecordType):
+        return None
+    if isinstance(op, ranges.ReadOp):
+        return _constant_element(op)
+    if not folding.is_exact(op):
+        return None
+    numbers = [constant_of(operand) for operand in op.operands]
+    if None not in numbers:
+        arrays = [np.asarray(n, dtype_of(o.type)) for n, o in zip(numbers, op.operands)]
+        folded = folding.fold(op, arrays)
+        return None if folded is None else folded.item()  # type: ignore[no-any-return]
+    if is_integer(result) and (interval := bounds.of(result)).low == interval.high:
+        return interval.low
+    return None
+
+
+def _constant_element(read: ranges.ReadOp) -> float | None:
+    indices = [integer_of(index) for index in read.indices]
+    if None in indices or not isinstance(read.variable.owner, ranges.ArrayOp):
+        return None
+    fill = read.variable.owner.next_op
+    if not (isinstance(fill, ranges.FillOp) and fill.array is read.variable):
+        return None
+    if any(integer_of(extent) is None for extent in read.variable.owner.extents):
+        return None
+    shape = shape_of(read.variable)
+    if not all(index is not None and 0 <= index < size for index, size in zip(indices, shape)):
+        return None
+    return filled_value(fill).reshape(shape)[tuple(indices)].item()  # type: ignore[no-any-return, arg-type]
+
+
+def _made_by(value: SSAValue, *names: str) -> Operation | None:
+    return value.owner if isinstance(value.owner, Operation) and value.owner.name in names else None
+
+
+def same_as(op: Operation, bounds: Bounds) -> SSAValue | None:
+    """An earlier value that is equal to the op's one result."""
+    name, operands, result = op.name.removeprefix("arith."), op.operands, op.results[0]
+    if name == "select":
+        if (condition := integer_of(operands[0])) is not None or operands[1] is operands[2]:
+            return operands[1 if condition else 2]
+        return None
+    if name in ("complex.re", "complex.im") and (pair := _made_by(operands[0], "complex.create")):
+        return pair.operands[name == "complex.im"]
+    if name == "range.field" and (record := _made_by(operands[0], "range.pack")):
+        position = op.properties["position"]
+        assert isinstance(position, IntegerAttr)
+        return record.operands[position.value.data]
+    if not operands or not is_integer(result) or not all(map(is_integer, operands)):
+        return None
+    if name in ("index_cast", "trunci", "extsi"):
+        return _uncast(op, bounds)
+    if name == "cmpi":
+        return _truth_again(op)
+    return _operand_of(name, operands[0], operands[-1], bounds) if len(operands) == 2 else None
+
+
+def _uncast(op: Operation, bounds: Bounds) -> SSAValue | None:
+    inner = _made_by(
+        op.operands[0], "arith.index_cast", "arith.extsi", "arith.extui", "arith.trunci"
+    )
+    if inner is None or inner.operands[0].type != op.results[0].type:
+        return None
+    original, between = inner.operands[0], inner.results[0].type
+    widened = bit_width(between) >= bit_width(original.type)
+    return original if widened or bounds.of(original).within(*whole_range(between)) else None
+
+
+def _truth_again(op: Operation) -> SSAValue | None:
+    """`(int)truth != 0`, or `== 1`."""
+    widened = _made_by(op.operands[0], "arith.extui")
+    if widened is None or widened.operands[0].type != i1:
+        return None
+    test = predicate_of(op), integer_of(op.operands[1])
+    return widened.operands[0] if test in (("ne", 0), ("eq", 1)) else None
+
+
+def _operand_of(name: str, a: SSAValue, b: SSAValue, bounds: Bounds) -> SSAValue | None:
+    neutral = _NEUTRAL.get(name, (1 if a.type == i1 else -1) if name == "andi" else None)
+    if neutral is not None and integer_of(b) == neutral:
+        return a
+    if neutral is not None and integer_of(a) == neutral and name in _COMMUTATIVE:
+        return b
+    if name in ("minsi", "maxsi"):
+        for low, high in ((a, b), (b, a)):
+            if bounds.of(low).high <= bounds.of(high).low:
+                return low if name == "minsi" else high
+    if name in ("remsi", "remui") and bounds.of(a).within(0, bounds.of(b).low - 1):
+        return a
+    return a if a is b and name in ("andi", "ori", "minsi", "maxsi") else None

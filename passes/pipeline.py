@@ -1,0 +1,89 @@
+"""The default pipeline, and running any pipeline."""
+
+from collections.abc import Callable, Sequence
+
+from xdsl.context import Context
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.passes import ModulePass
+
+from idea.diagnostics import IdeaError, InternalError
+from idea.passes.check_bounds import CheckBounds
+from idea.passes.check_causality import CheckCausality
+from idea.passes.check_rates import CheckRates
+from idea.passes.expand_fourier import ExpandFourier
+from idea.passes.fuse import Fuse
+from idea.passes.inline import Inline
+from idea.passes.lower_branches import LowerBranches
+from idea.passes.lower_loops import LowerLoops
+from idea.passes.lower_ranges import LowerRanges
+from idea.passes.plan_buffers import PlanBuffers
+from idea.passes.prune import Prune
+from idea.passes.relax_arithmetic import RelaxArithmetic
+from idea.passes.schedule import ScheduleBlocks
+from idea.passes.simplify import Simplify
+from idea.passes.specialise import Specialise
+from idea.passes.split_aggregates import SplitAggregates
+from idea.passes.tile import Tile
+from idea.passes.vectorize import Vectorize
+
+
+def checks() -> list[ModulePass]:
+    """The start of the pipeline: after it, only a limit can refuse a program."""
+    return [
+        # A size may be the result of a call, so inlining comes first.
+        Inline(),
+        Specialise(),
+        # Indices are analysed once their sizes are folded in.
+        Simplify(),
+        CheckRates(),
+        # After the rates, because a read that is proved safe may be dropped.
+        CheckBounds(),
+        # Causality is per variable, which shows once branches are taken apart.
+        LowerBranches(),
+        CheckCausality(),
+    ]
+
+
+def default_pipeline(
+    vectorize: str = "auto", tile: int | None = None, block: int | None = None
+) -> list[ModulePass]:
+    return [
+        *checks(),
+        # Dead equations have had their checks. Loops come after, so that they lose theirs too.
+        Simplify(),
+        Prune(),
+        LowerLoops(),
+        # A transform is written with complex numbers, so they are split after it.
+        ExpandFourier(),
+        SplitAggregates(),
+        ScheduleBlocks(block),
+        Fuse(),
+        # After fusion, which brings products and sums together.
+        RelaxArithmetic(),
+        Tile(tile),
+        Vectorize(vectorize),
+        # Fusion has removed buffers, and lifetimes are those of the final loops.
+        PlanBuffers(),
+        LowerRanges(),
+    ]
+
+
+PASSES: dict[str, type[ModulePass]] = {type(one).name: type(one) for one in default_pipeline()}
+
+
+def run_passes(
+    passes: Sequence[ModulePass],
+    context: Context,
+    module: ModuleOp,
+    after: Callable[[ModulePass], None] | None = None,
+) -> None:
+    """A failure that is not the program's fault names the pass."""
+    for one in passes:
+        try:
+            one.apply(context, module)
+            if after is not None:
+                after(one)
+        except IdeaError:
+            raise
+        except Exception as error:
+            raise InternalError(one.name, error) from error

@@ -1,0 +1,150 @@
+"""Gives every buffer a place in the state."""
+
+import math
+from dataclasses import dataclass, replace
+
+from xdsl.dialects import func, memref
+from xdsl.dialects.builtin import DYNAMIC_INDEX, MemRefType, ModuleOp, i8
+from xdsl.ir import Attribute, Block, Operation, SSAValue
+
+from idea import limits
+from idea.dialects import ranges
+from idea.dialects.abi import ALIGNMENT
+from idea.dialects.builder import Build
+from idea.dialects.module import interface_of, set_interface
+from idea.dialects.types import dtype_of
+from idea.passes import rewriting
+from idea.passes.analysis import effects
+from idea.passes.base import Pass, functions
+from idea.passes.schedule import ScheduleBlocks
+from idea.passes.schedule.memory import WORDS
+
+BYTES = MemRefType(i8, [DYNAMIC_INDEX])
+SLOTS = MemRefType(BYTES, [DYNAMIC_INDEX])
+
+_LARGEST_ON_STACK = 128
+_STACK_BYTES = 16 * 1024
+
+
+@dataclass(frozen=True)
+class PlanBuffers(Pass):
+    """Lay out one block of memory for a running program, so that it never allocates.
+
+    Globals get places of their own. Scratch buffers share places when they are not in use at the
+    same time; a tiny one goes on the stack, from where LLVM moves it to registers. Every function
+    then takes the state and the table of the caller's buffers.
+    """
+
+    name = "plan-buffers"
+    follows = ScheduleBlocks
+
+    @classmethod
+    def has_work(cls, module: ModuleOp) -> bool:
+        return any(_is_state(op) for op in module.ops)
+
+    def run(self, module: ModuleOp) -> None:
+        if not self.has_work(module):
+            return
+        used = {op.name_.string_value() for op in rewriting.find(module, memref.GetGlobalOp)}
+        offsets, end = dict[str, int](), 0
+        state = [op for op in module.ops if isinstance(op, memref.GlobalOp) and _is_state(op)]
+        for op in sorted(state, key=lambda op: op.sym_name.data != WORDS):
+            if op.sym_name.data in used or op.sym_name.data == WORDS:
+                offsets[op.sym_name.data], end = end, end + _bytes(op.type)
+            rewriting.erase(op)
+        defined = {function.sym_name.data for function in functions(module)}
+        # A function calls others only before it uses its own scratch, so they all share one area.
+        total = end + max(_plan(function, offsets, end, defined) for function in functions(module))
+        limits.MEMORY.check(total, None)
+        set_interface(module, replace(interface_of(module), state_bytes=total))
+
+
+def _is_state(op: Operation) -> bool:
+    return isinstance(op, memref.GlobalOp) and op.constant is None
+
+
+def _bytes(type: Attribute) -> int:
+    assert isinstance(type, MemRefType)
+    size = math.prod(type.get_shape()) * dtype_of(type.element_type).itemsize
+    return -(-size // ALIGNMENT) * ALIGNMENT
+
+
+def view(b: Build, memory: SSAValue, offset: int, type: Attribute) -> SSAValue:
+    assert isinstance(type, MemRefType)
+    # The caller's buffers have no size in the IR, where every access is already proved safe.
+    sizes = [b.constant(2**62 // 8)] if DYNAMIC_INDEX in type.get_shape() else []
+    return b.create("memref.view", [memory, b.constant(offset), *sizes], [type]).results[0]
+
+
+def _plan(
+    function: func.FuncOp, offsets: dict[str, int], scratch_start: int, defined: set[str]
+) -> int:
+    """Gives the size of the function's scratch area."""
+    body = function.body.block
+    state, slots = body.insert_arg(BYTES, 0), body.insert_arg(SLOTS, 1)
+    state.name_hint, slots.name_hint = "state", "slots"
+    function.update_function_type()
+    places, size = _share(body)
+    for op in list(rewriting.walk(body)):
+        b, new = Build.before(op), None
+        if isinstance(op, func.CallOp) and op.callee.string_value() in defined:
+            op.operands = [state, slots, *op.operands]
+        elif isinstance(op, memref.GetGlobalOp) and op.name_.string_value() in offsets:
+            new = view(b, state, offsets[op.name_.string_value()], op.memref.type)
+        elif isinstance(op, ranges.SlotOp):
+            pointer = b.create("memref.load", [slots, b.constant(op.number.value.data)], [BYTES])
+            new = view(b, pointer.results[0], 0, op.result.type)
+        elif isinstance(op, memref.AllocOp) and op in places:
+            new = view(b, state, scratch_start + places[op], op.memref.type)
+        elif isinstance(op, memref.AllocOp):
+            type = op.memref.type
+            stack = memref.AllocaOp.get(type.element_type, shape=type.get_shape())
+            new = Build.at_start(body).insert(stack).memref
+        if new is not None:
+            new.name_hint = op.results[0].name_hint
+            rewriting.replace(op, [new])
+    return size
+
+
+def _share(body: Block) -> tuple[dict[Operation, int], int]:
+    """Place scratch buffers first-fit, in the order in which they come into use."""
+    first, last = dict[Operation, int](), dict[Operation, int]()
+
+    def number(op: Operation, next_number: int) -> int:
+        first[op] = next_number
+        for inner in (i for region in op.regions for block in region.blocks for i in block.ops):
+            next_number = number(inner, next_number + 1)
+        last[op] = next_number
+        return next_number
+
+    function = body.parent_op()
+    assert function is not None
+    number(function, 0)
+
+    def lifetime(alloc: memref.AllocOp) -> tuple[int, int]:
+        # A use in a loop keeps the buffer alive for all of that loop.
+        spans = [(first[alloc], last[alloc])] if alloc.memref.first_use is None else []
+        for use in alloc.memref.uses:
+            user = outermost = use.operation
+            while user.parent is not alloc.parent and (around := user.parent_op()) is not None:
+                user = around
+                outermost = around if isinstance(around, effects.LOOPS) else outermost
+            spans.append((first[outermost], last[outermost]))
+        return min(start for start, _ in spans), max(end for _, end in spans)
+
+    places: dict[Operation, int] = {}
+    taken: list[tuple[int, int, int]] = []
+    size = stacked = 0
+    lifetimes = {alloc: lifetime(alloc) for alloc in rewriting.find(body, memref.AllocOp)}
+    for alloc, (born, dies) in sorted(lifetimes.items(), key=lambda item: item[1]):
+        wanted, offset = _bytes(alloc.memref.type), 0
+        if wanted <= _LARGEST_ON_STACK and stacked < _STACK_BYTES:
+            stacked += wanted
+            continue
+        taken = sorted(place for place in taken if place[2] >= born)
+        for start, end, _ in taken:
+            if start < offset + wanted:
+                offset = max(offset, end)
+        places[alloc], size = offset, max(size, offset + wanted)
+        taken.append((offset, offset + wanted, dies))
+    return places, size

@@ -1,0 +1,192 @@
+"""Vectorises across a free range or across time: each lane makes a different element."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from xdsl.ir import BlockArgument, SSAValue
+
+from idea.dialects import collapse, ranges
+from idea.dialects.affine import Affine
+from idea.dialects.builder import Build, integer_of
+from idea.passes.analysis import effects
+from idea.passes.analysis.bounds import Bounds
+from idea.passes.rewriting import erase, find, walk
+from idea.passes.vectorize.cost import Costs, natural_lanes
+from idea.passes.vectorize.sliding import sliding_index
+from idea.passes.vectorize.strategy import Nest, Plan, Refusal
+from idea.passes.vectorize.uniformity import dependents, obstacle
+from idea.passes.vectorize.widen import Copy, Widener
+from idea.target import Cpu
+
+_LARGEST_TILE = 600
+"""Ops in a register tile, past which more copies cost compile time and gain nothing."""
+
+
+def across(nest: Nest, cpu: Cpu, bounds: Bounds) -> Plan | Refusal:
+    if not isinstance(nest, ranges.MapOp):
+        return Refusal("the collapse has no free range")
+    options = [tile_for(nest, index, cpu, bounds) for index in reversed(nest.body.block.args)]
+    plans = [option.plan() for option in options if isinstance(option, RegisterTile)]
+    return min(plans, key=lambda plan: plan.cost) if plans else options[0]  # type: ignore[return-value]
+
+
+@dataclass
+class RegisterTile:
+    """`vectors` vectors along one index, by `rows` values of another."""
+
+    op: ranges.MapOp
+    cpu: Cpu
+    bounds: Bounds
+    index: BlockArgument
+    varying: set[SSAValue]
+    lanes: int
+    vectors: int = 1
+    row_index: BlockArgument | None = None
+    rows: int = 1
+
+    def extent(self, index: BlockArgument) -> SSAValue:
+        return self.op.extents[index.index]
+
+    def plan(self) -> Plan:
+        size = min(self.bounds.of(self.extent(self.index)).high, 2**31)
+        costs = Costs(
+            self.cpu,
+            self.bounds,
+            self.index,
+            self.lanes,
+            frozenset(self.varying),
+            self.vectors * self.rows,
+        )
+        steps = effects.trips(self.op, self.bounds) / size * -(-size // self.lanes)
+        summary = f"{self.lanes} lanes across '{self.index.name_hint or self.index.index}'"
+        if self.vectors * self.rows > 1:
+            summary += f", {self.rows} by {self.vectors} vectors at a time"
+        return Plan(steps * costs.of_block(self.op.body.block), summary, self.apply)
+
+    def apply(self) -> None:
+        self.b = b = Build.before(self.op)
+        with ExitStack() as stack:
+            fixed: dict[SSAValue, Affine] = {}
+            for index in self.op.body.block.args:
+                if index not in (self.index, self.row_index):
+                    outer = stack.enter_context(b.loop(0, self.extent(index)))
+                    fixed[index], outer.name_hint = Affine.of(outer), index.name_hint
+            if self.row_index is None:
+                self.sweep([fixed])
+            else:
+                self.by_rows(self.row_index, fixed)
+        erase(self.op)
+
+    def by_rows(self, index: BlockArgument, fixed: dict[SSAValue, Affine]) -> None:
+        b, extent = self.b, self.extent(index)
+
+        def rows(first: Affine, count: int) -> None:
+            self.sweep([{**fixed, index: first + row} for row in range(count)])
+
+        whole = _round_down(b, extent, self.rows)
+        with b.loop(0, whole, self.rows) as first:
+            first.name_hint = index.name_hint
+            rows(Affine.of(first), self.rows)
+        if (size := integer_of(extent)) is None:
+            with b.loop(whole, extent) as first:
+                rows(Affine.of(first), 1)
+        elif size % self.rows:
+            rows(Affine(size - size % self.rows), size % self.rows)
+
+    def sweep(self, rows: Sequence[dict[SSAValue, Affine]]) -> None:
+        """Cover the lane index: whole tiles, then vectors of which the last may overlap."""
+        b, lanes, extent = self.b, self.lanes, self.extent(self.index)
+        body, step = self.op.body.block, self.lanes * self.vectors
+
+        def emit(starts: Sequence[Affine], lanes: int = lanes) -> None:
+            copies = [Copy({**row, self.index: start}) for row in rows for start in starts]
+            Widener(b, self.cpu, body, self.index, lanes, self.varying).emit(body, copies)
+
+        def loop(
+            start: SSAValue | int, stop: SSAValue, step: int, each: Callable[[SSAValue], None]
+        ) -> None:
+            with b.loop(start, stop, step) as first:
+                first.name_hint = self.index.name_hint
+                each(first)
+
+        whole, size = _round_down(b, extent, step), integer_of(extent)
+        loop(
+            0,
+            whole,
+            step,
+            lambda first: emit([Affine.of(first) + n for n in range(0, step, lanes)]),
+        )
+        if size is not None and size % step == 0:
+            return
+        stored = effects.stores(body) or set()
+        # Making an element twice does no harm, unless it is made from its own old value.
+        if any(load.buffer in stored for load in find(body, ranges.LoadOp)):
+            loop(whole, extent, 1, lambda first: emit([Affine.of(first)], 1))
+        elif size is not None:
+            emit(
+                [
+                    Affine(min(start, size - lanes))
+                    for start in range(size - size % step, size, lanes)
+                ]
+            )
+        else:
+            fills, last = b.compare("sge", extent, lanes), b.arith("subi", extent, lanes)
+            loop(
+                whole,
+                b.select(fills, extent, 0),
+                lanes,
+                lambda first: emit([Affine.of(b.arith("minsi", first, last))]),
+            )
+            if self.bounds.of(extent).low < lanes:
+                loop(0, b.select(fills, 0, extent), 1, lambda first: emit([Affine.of(first)], 1))
+
+
+def _round_down(b: Build, extent: SSAValue, step: int) -> SSAValue:
+    if (size := integer_of(extent)) is not None:
+        return b.constant(size - size % step)
+    return b.arith("subi", extent, b.arith("remui", extent, step))
+
+
+def tile_for(
+    op: ranges.MapOp, index: BlockArgument, cpu: Cpu, bounds: Bounds
+) -> RegisterTile | Refusal:
+    body, size = op.body.block, bounds.of(op.extents[index.index]).high
+    varying = dependents(body, [index])
+    if reason := obstacle(body, varying):
+        return Refusal(reason)
+    if size < 2:
+        return Refusal("its ranges are too short")
+    lanes = min(natural_lanes(body, varying, cpu), 1 << size.bit_length() - 1)
+    tile = RegisterTile(op, cpu, bounds, index, varying, lanes)
+    reduces = [
+        reduce for reduce in find(body, collapse.ReduceOp) if varying.intersection(reduce.results)
+    ]
+    if not reduces:
+        return tile
+    # Independent accumulators hide the latency of each addition, and share loads.
+    width = max(len(reduce.results) for reduce in reduces)
+    affordable = max(1, _LARGEST_TILE // sum(1 for _ in walk(body)))
+    chains = min(max(2, (16 if cpu.registers > 16 and width > 1 else 8) // width), affordable)
+    tile.vectors = min(chains, size // lanes)
+    if tile.vectors > 1 and any(sliding_index(reduce, index, lanes) for reduce in reduces):
+        return tile
+    loads = [
+        load for reduce in reduces for load in find(reduce, ranges.LoadOp) if load.result in varying
+    ]
+    others = [other for other in body.args if other is not index and bounds.of(other).high > 0]
+    sharing = [
+        other
+        for other in others
+        if not dependents(body, [other]).issuperset(load.result for load in loads)
+    ]
+    if sharing:
+        tile.row_index, tile.vectors = sharing[-1], min(tile.vectors, cpu.registers // 8)
+        chains = min(cpu.registers * 3 // 4 // width, affordable)
+    elif others and tile.vectors < chains:
+        tile.row_index = others[-1]
+    if tile.row_index is not None:
+        tile.rows = max(1, min(chains // tile.vectors, 8, bounds.of(tile.row_index).high + 1))
+    return tile

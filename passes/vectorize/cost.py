@@ -1,0 +1,72 @@
+"""Estimates what a body costs for each element, in roughly cycles."""
+
+from dataclasses import dataclass
+
+from xdsl.dialects.builtin import IndexType
+from xdsl.ir import Block, Operation, SSAValue
+
+from idea.dialects import collapse, ranges
+from idea.dialects.types import bit_width
+from idea.passes.analysis import effects
+from idea.passes.analysis.bounds import Bounds
+from idea.passes.vectorize.memory import WIDEST_SHUFFLE
+from idea.target import Cpu
+
+_SLOW = {"arith.divf": 6, "math.sqrt": 8}
+_ONE_LANE_AT_A_TIME = {
+    **{f"arith.{name}": 8 for name in ("divsi", "divui", "remsi", "remui")},
+    "arith.remf": 30,
+}
+_LATENCY = 4
+"""Of a floating-point addition, which a lone accumulator waits for at every term."""
+
+
+def natural_lanes(body: Block, varying: set[SSAValue], cpu: Cpu) -> int:
+    """As many as fit a register in the widest type that is loaded, stored or accumulated."""
+    data = [
+        op.result if isinstance(op, ranges.LoadOp) else op.value for op in effects.accesses(body)
+    ]
+    data += [v for v in varying if isinstance(v.owner, collapse.ReduceOp)]
+    owner = body.parent_op()
+    data += owner.results if owner else ()
+    widths = [bit_width(value.type) for value in data if not isinstance(value.type, IndexType)]
+    return cpu.vector_bits // max(8, *widths or [32])
+
+
+@dataclass
+class Costs:
+    cpu: Cpu
+    bounds: Bounds
+    lane_index: SSAValue | None = None
+    lanes: int = 1
+    varying: frozenset[SSAValue] = frozenset()
+    chains: int = 1
+    """How many accumulators are in flight."""
+
+    def of_block(self, block: Block) -> float:
+        return sum(map(self.of_op, block.ops))
+
+    def of_op(self, op: Operation) -> float:
+        if op.regions:
+            inside = sum(self.of_block(block) for region in op.regions for block in region.blocks)
+            if isinstance(op, collapse.ReduceOp):
+                inside = max(inside + 0.5, _LATENCY / self.chains)
+            return effects.trips(op, self.bounds) * inside
+        if isinstance(op, ranges.LoadOp | ranges.StoreOp):
+            return self._of_access(op)
+        if not op.results or op.results[0] not in self.varying:
+            return _ONE_LANE_AT_A_TIME.get(op.name) or _SLOW.get(op.name, 0.5)
+        if op.name in _ONE_LANE_AT_A_TIME and self.bounds.form(op.operands[1]).constant is None:
+            return _ONE_LANE_AT_A_TIME[op.name] * self.lanes
+        registers = max(1, self.lanes * bit_width(op.results[0].type) // self.cpu.vector_bits)
+        return _SLOW.get(op.name, 0.5) * registers
+
+    def _of_access(self, op: ranges.LoadOp | ranges.StoreOp) -> float:
+        moving = self.varying.intersection(op.terms)
+        if not moving:
+            return 0.5
+        assert self.lane_index is not None
+        stride = abs(op.address.stride(self.lane_index))
+        if moving == {self.lane_index} and stride <= WIDEST_SHUFFLE:
+            return 1 if stride == 1 else 2 * stride
+        return 1.5 * self.lanes

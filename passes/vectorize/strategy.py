@@ -1,0 +1,27 @@
+"""What a vectorisation strategy is."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from idea.dialects import collapse, ranges
+from idea.passes.analysis.bounds import Bounds
+from idea.target import Cpu
+
+Nest = ranges.MapOp | collapse.ReduceOp
+"""A map with no map inside it, or a collapse outside any such map."""
+
+
+class Plan(NamedTuple):
+    cost: float
+    """Of the whole nest, as `Costs` counts it."""
+    summary: str
+    apply: Callable[[], None]
+
+
+class Refusal(NamedTuple):
+    reason: str
+
+
+class Strategy(Protocol):
+    def __call__(self, nest: Nest, cpu: Cpu, bounds: Bounds) -> Plan | Refusal:
+        """Say how the nest would be vectorised, without changing it."""

@@ -1,0 +1,285 @@
+"""Copies a scalar body with one index spread over the lanes of vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from xdsl.dialects import scf
+from xdsl.dialects.builtin import DYNAMIC_INDEX, DenseArrayBase, VectorType, i1, i64
+from xdsl.dialects.vector import CombiningKindAttr, CombiningKindFlag
+from xdsl.ir import Block, Operation, SSAValue
+
+from idea.dialects import collapse, ranges
+from idea.dialects.affine import Affine
+from idea.dialects.builder import Build, Values
+from idea.dialects.types import lane_count, lane_type
+from idea.passes.analysis import accumulators, effects
+from idea.passes.relax_arithmetic import factors_of
+from idea.passes.vectorize import memory
+from idea.passes.vectorize.sliding import Sweep, sweeps
+from idea.target import Cpu
+
+
+@dataclass
+class Copy:
+    """One of the copies of a body that run side by side, for different values of its indices."""
+
+    indices: dict[SSAValue, Affine]
+    """The value of each index, in its first lane."""
+    values: dict[SSAValue, SSAValue] = field(default_factory=dict)
+
+    def at(self, indices: Mapping[SSAValue, Affine]) -> Copy:
+        return Copy({**self.indices, **indices}, dict(self.values))
+
+
+@dataclass
+class Widener:
+    b: Build
+    cpu: Cpu
+    body: Block
+    lane_index: SSAValue
+    lanes: int
+    """With one lane, the copy is scalar."""
+    varying: set[SSAValue]
+
+    def __post_init__(self) -> None:
+        self.written = effects.stores(self.body) or set()
+        self.varying = self.varying if self.lanes > 1 else set()
+
+    def value(self, old: SSAValue, copy: Copy) -> SSAValue:
+        if old not in copy.indices:
+            return copy.values.get(old, old)
+        first = self.b.index(copy.indices[old])
+        if old not in self.varying:
+            return first
+        return self.b.arith(
+            "addi", self.b.broadcast(first, self.lanes), memory.steps(self.b, 1, self.lanes)
+        )
+
+    def vector(self, old: SSAValue, copy: Copy) -> SSAValue:
+        value = self.value(old, copy)
+        return (
+            value if old in self.varying or self.lanes == 1 else self.b.broadcast(value, self.lanes)
+        )
+
+    def shaped(self, old: SSAValue, copy: Copy, like: SSAValue) -> SSAValue:
+        return self.vector(old, copy) if like in self.varying else self.value(old, copy)
+
+    def emit(self, block: Block, copies: Sequence[Copy]) -> None:
+        """Emit all but the terminator. Copies share their loops, and any op that is equal in them."""
+        interleaved = self._interleaved(block)
+        for op in block.ops:
+            self.b.location = op.location
+            if isinstance(op, collapse.ReduceOp):
+                same = all(len({self.value(e, copy) for copy in copies}) == 1 for e in op.extents)
+                for group in [copies] if same else [[copy] for copy in copies]:
+                    self._reduce(op, group)
+            elif not op.name.endswith(".yield"):
+                for copy in copies:
+                    if op not in interleaved:
+                        self._op(op, copy)
+                    elif group := interleaved[op]:
+                        vectors = [self.vector(store.value, copy) for store in group]
+                        address = self._address(group[0], copy)[0]
+                        memory.store_interleaved(
+                            self.b, vectors, self.value(op.operands[1], copy), address
+                        )
+
+    def _op(self, op: Operation, copy: Copy) -> None:
+        results: Values = ()
+        match op:
+            case ranges.LoadOp():
+                results = [self._load(op, copy)]
+            case ranges.StoreOp():
+                self._store(op, copy)
+            case ranges.CheckOp():
+                self._check(op, copy)
+            case scf.ForOp():
+                results = self._for(op, copy)
+            case scf.IfOp():
+                results = self._if(op, copy)
+            case _:
+                (result,) = op.results
+                operands = [self.shaped(operand, copy, result) for operand in op.operands]
+                type = (
+                    VectorType(result.type, [self.lanes]) if result in self.varying else result.type
+                )
+                results = [self.b.pure(op.name, operands, type, **op.properties)]
+        copy.values.update(zip(op.results, results))
+
+    def _address(self, op: ranges.BufferAccess, copy: Copy) -> tuple[Affine, int, SSAValue | None]:
+        """The address in the first lane, its stride, and each lane's offset if they are irregular."""
+        b, form = self.b, op.address
+        first, stride, offsets = Affine(form.offset), 0, None
+        for term, factor in form.strides.items():
+            if term in copy.indices:
+                first += copy.indices[term] * factor
+                stride += factor * (term in self.varying)
+            elif term in self.varying:
+                scaled = b.arith("muli", copy.values[term], factor)
+                offsets = scaled if offsets is None else b.arith("addi", offsets, scaled)
+            else:
+                first += Affine.of(self.value(term, copy)) * factor
+        if offsets is not None and stride:
+            offsets = b.arith("addi", offsets, memory.steps(b, stride, self.lanes))
+        return first, stride, offsets
+
+    def _load(self, op: ranges.LoadOp, copy: Copy) -> SSAValue:
+        b, buffer, shared = self.b, self.value(op.buffer, copy), op.buffer not in self.written
+        address, stride, offsets = self._address(op, copy)
+        if offsets is not None:
+            return memory.gather(b, buffer, address, offsets)
+        if stride:
+            return memory.load(b, buffer, address, stride, self.lanes, shared=shared)
+        return (
+            b.reuse((buffer, address), lambda: b.load(buffer, address))
+            if shared
+            else b.load(buffer, address)
+        )
+
+    def _store(self, op: ranges.StoreOp, copy: Copy) -> None:
+        b, buffer = self.b, self.value(op.buffer, copy)
+        address, stride, offsets = self._address(op, copy)
+        if offsets is not None:
+            memory.scatter(b, self.vector(op.value, copy), buffer, address, offsets)
+        elif stride:
+            memory.store(b, self.vector(op.value, copy), buffer, address, stride)
+        else:
+            b.store(self.value(op.value, copy), buffer, address)
+
+    def _interleaved(self, block: Block) -> dict[Operation, list[ranges.StoreOp]]:
+        """Strided stores that together fill a stretch. The last of each group stands for it."""
+        groups: dict[tuple[SSAValue, Affine], list[ranges.StoreOp]] = {}
+        loaded = {op.buffer for op in effects.accesses(self.body) if isinstance(op, ranges.LoadOp)}
+        for op in block.ops if self.lanes > 1 else ():
+            if isinstance(op, ranges.StoreOp) and op.buffer not in loaded:
+                regular = self.varying.intersection(op.terms) == {self.lane_index}
+                if regular and 1 < op.address.stride(self.lane_index) <= memory.WIDEST_SHUFFLE:
+                    groups.setdefault((op.buffer, op.address - op.address.offset), []).append(op)
+        found: dict[Operation, list[ranges.StoreOp]] = {}
+        for stores in groups.values():
+            in_order = sorted(stores, key=lambda store: store.address.offset)
+            offsets = [store.address.offset - in_order[0].address.offset for store in in_order]
+            if offsets == list(range(stores[0].address.stride(self.lane_index))):
+                found.update({store: in_order if store is stores[-1] else [] for store in stores})
+        return found
+
+    def _check(self, op: ranges.CheckOp, copy: Copy) -> None:
+        b = self.b
+
+        def check(element: Callable[[SSAValue], SSAValue]) -> None:
+            ok, *rest = (element(self.value(operand, copy)) for operand in op.operands)
+            token = rest.pop() if op.token is not None else None
+            b.insert(ranges.CheckOp(ok, op.message.data, rest, token))
+
+        if self.varying.isdisjoint(op.operands):
+            check(lambda value: value)
+            return
+        kind = CombiningKindAttr(CombiningKindFlag.AND)
+        every_lane = b.pure("vector.reduction", [self.vector(op.ok, copy)], i1, kind=kind)
+        with b.when(b.negate(every_lane)), b.loop(0, self.lanes) as lane:
+            check(lambda value: extract(b, value, lane) if lane_count(value.type) > 1 else value)
+
+    def _yielded(self, block: Block, copy: Copy, results: Values) -> Values:
+        self.emit(block, [copy])
+        assert block.last_op is not None
+        return [self.shaped(old, copy, like) for old, like in zip(block.last_op.operands, results)]
+
+    def _for(self, op: scf.ForOp, copy: Copy) -> Values:
+        index, *carried = op.body.block.args
+
+        def step(now: SSAValue, values: Values) -> Values:
+            inner = copy.at({index: Affine.of(now)})
+            inner.values.update(zip(carried, values))
+            return self._yielded(op.body.block, inner, carried)
+
+        start, stop, stride = (self.value(bound, copy) for bound in op.operands[:3])
+        initial = [self.shaped(value, copy, like) for value, like in zip(op.iter_args, carried)]
+        return self.b.fold_loop(start, stop, stride, initial, step)
+
+    def _if(self, op: scf.IfOp, copy: Copy) -> Values:
+        def arm(block: Block | None) -> Callable[[], Values]:
+            return lambda: self._yielded(block, copy.at({}), op.results) if block else ()
+
+        yes, no = (arm(region.first_block) for region in op.regions)
+        return self.b.choose(self.value(op.cond, copy), yes, no)
+
+    def accumulate(self, op: collapse.ReduceOp, copy: Copy, totals: Values) -> list[SSAValue]:
+        """Take one step of a collapse."""
+        b, updated = self.b, []
+        self.emit(op.body.block, [copy])
+        for operator, total, term in zip(op.operators, totals, op.terms):
+            operand = self.vector if lane_count(total.type) > 1 else self.value
+            fuses = operator == "add" and op.reorder and self.cpu.has_fma
+            if fuses and (factors := factors_of(term)) is not None:
+                updated.append(b.math("fma", *(operand(factor, copy) for factor in factors), total))
+            else:
+                updated.append(accumulators.take(b, operator, total, operand(term, copy)))
+        return updated
+
+    def starts(self, op: collapse.ReduceOp, wide: Sequence[bool]) -> list[SSAValue]:
+        return [
+            self.b.constant(
+                accumulators.start(operator, type),
+                VectorType(type, [self.lanes]) if in_lanes else type,
+            )
+            for operator, type, in_lanes in zip(op.operators, op.result_types, wide)
+        ]
+
+    def _reduce(self, op: collapse.ReduceOp, copies: Sequence[Copy]) -> None:
+        """Every copy has its own accumulators, so that their chains of additions overlap."""
+        b, width, indices = self.b, len(op.results), op.body.block.args
+        extents = [self.value(extent, copies[0]) for extent in op.extents]
+        lane_starts = [copy.indices[self.lane_index] for copy in copies]
+        sliding, plan = sweeps(op, self.lane_index, self.lanes, lane_starts, self.cpu)
+        outer = [n for n, index in enumerate(indices) if index is not sliding]
+
+        def sweep(one: Sweep, fixed: dict[SSAValue, Affine], totals: Values) -> Values:
+            def step(base: Affine, totals: Values) -> Values:
+                updated = list(totals)
+                for number, offset in one.order:
+                    at = {**fixed, sliding: base + offset} if sliding is not None else fixed
+                    own = slice(number * width, (number + 1) * width)
+                    updated[own] = self.accumulate(op, copies[number].at(at), updated[own])
+                return updated
+
+            def nest(loops: Sequence[range], base: Affine, totals: Values) -> Values:
+                if not loops:
+                    return step(base, totals)
+                if len(loops[0]) == 1:
+                    return nest(loops[1:], base + loops[0].start, totals)
+                first = loops[0]
+                return b.fold_loop(
+                    first.start,
+                    first.stop,
+                    first.step,
+                    totals,
+                    lambda i, t: nest(loops[1:], base + i, t),
+                )
+
+            return nest(one.loops, Affine(), totals)
+
+        def nest(depth: int, fixed: dict[SSAValue, Affine], totals: Values) -> Values:
+            if depth == len(outer):
+                for one in plan:
+                    totals = sweep(one, fixed, totals)
+                return totals
+            index, extent = indices[outer[depth]], extents[outer[depth]]
+            return b.fold_loop(
+                0,
+                extent,
+                1,
+                totals,
+                lambda i, t: nest(depth + 1, {**fixed, index: Affine.of(i)}, t),
+            )
+
+        totals = nest(0, {}, self.starts(op, [r in self.varying for r in op.results]) * len(copies))
+        for number, copy in enumerate(copies):
+            copy.values.update(zip(op.results, totals[number * width :]))
+
+
+def extract(b: Build, vector: SSAValue, lane: SSAValue | int) -> SSAValue:
+    position = DenseArrayBase.from_list(i64, [lane if isinstance(lane, int) else DYNAMIC_INDEX])
+    operands = [vector] if isinstance(lane, int) else [vector, lane]
+    return b.pure("vector.extract", operands, lane_type(vector.type), static_position=position)
