@@ -1,0 +1,41 @@
+"""What runs IR. A backend is anything that fits the protocol here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+from idea.dialects.ports import Array
+
+if TYPE_CHECKING:
+    from xdsl.dialects.builtin import ModuleOp
+
+Results = dict[str, Any]
+"""By output: an array, or for a stream of variable arrays a list of them."""
+Kernels = Mapping[str, Callable[..., Any]]
+
+
+class Instance(Protocol):
+    """One running copy of a program. Every array that it is given is already dense, aligned, and
+    of its port's type and shape."""
+
+    def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
+        """Take all the parameter inputs, and places for parameter outputs. Comes before a push."""
+
+    def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
+        """Take more tokens of every stream input, or without any, run `tokens` further.
+
+        An output may be given as a view of the start of its array in `out`.
+        """
+
+
+class Executable(Protocol):
+    def start(self, kernels: Kernels) -> Instance: ...
+
+
+class Backend(Protocol):
+    @property
+    def level(self) -> Literal["high", "low"]:
+        """Whether it takes the front end's IR, or the end of the pipeline."""
+
+    def build(self, module: ModuleOp) -> Executable: ...

@@ -1,0 +1,199 @@
+"""The reference interpreter. It runs the front end's IR token by token, and is written to be
+plainly right: it shares no scheduling, lowering or folding with the compiled path."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from xdsl.dialects.builtin import ModuleOp
+
+from idea.backends import Kernels, Results
+from idea.backends.interpreter.bodies import unsupported
+from idea.backends.interpreter.counts import Counts
+from idea.backends.interpreter.network import Network
+from idea.backends.interpreter.nodes import Equation, Node
+from idea.backends.interpreter.statements import Statement, assign_levels, tokens_within
+from idea.backends.interpreter.variables import Parameter, Stream, Variable
+from idea.backends.interpreter.windows import consumption
+from idea.dialects import stream
+from idea.dialects.ports import Array, Port, trimmed
+from idea.recursion import allow_deep_recursion
+
+
+class Interpreter:
+    level: Literal["high"] = "high"
+
+    def build(self, module: ModuleOp) -> "Interpreted":
+        program = stream.ProgramOp.find(module)
+        if program is None:
+            raise unsupported(next(iter(module.ops), module))
+        return Interpreted(program)
+
+
+@dataclass
+class Interpreted:
+    program: stream.ProgramOp
+
+    def start(self, kernels: Kernels) -> "Run":
+        return Run(self.program, kernels)
+
+
+class Run:
+    def __init__(self, program: stream.ProgramOp, kernels: Kernels) -> None:
+        allow_deep_recursion()
+        self.program = program
+        self.network = Network(program, kernels)
+        variable = self.network.top.variable
+        self.inputs: dict[str, Variable] = {
+            op.label.data: variable(op.variable) for op in program.inputs
+        }
+        self.streams = {name: v for name, v in self.inputs.items() if isinstance(v, Stream)}
+        for source in self.streams.values():
+            source.statement, source.level = Statement(level=()), ()
+        self.clock = next((s.statement for s in self.streams.values()), Statement(level=()))
+        self.given = dict.fromkeys([self.clock, *(s.statement for s in self.streams.values())], 0)
+        self.fired: dict[Statement, int] = defaultdict(int)
+        self.dynamic_tokens: dict[Stream, int] = {}
+        self.released: dict[str, int] = defaultdict(int)
+        self.limited: set[Stream] = set()
+        """The outputs that give one token, or one firing, for each tick of the clock."""
+        self.nodes: list[Node] | None = None
+
+    def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
+        for node in self.network.nodes:
+            if node.once:
+                node.done.clear()
+                for variable in node.writes:
+                    assert isinstance(variable, Parameter)
+                    variable.value = None
+        for name, value in parameters.items():
+            if isinstance(variable := self.inputs.get(name), Parameter):
+                variable.value = value
+        with np.errstate(all="ignore"):
+            if self.nodes is None:
+                self.nodes = self._connect()
+            for node in sorted(self.nodes, key=lambda node: not node.effect):
+                places = [node.place, *node.place.chain()]
+                waits = any(
+                    p.loop or (p.branch and isinstance(p.branch.selector.variable, Stream))
+                    for p in places
+                )
+                # One that stands in a loop or a branch on a stream runs when something there needs it.
+                if node.once and not waits:
+                    node.run((0, 0))
+
+    def _connect(self) -> list[Node]:
+        self.network.complete()
+        variable = self.network.top.variable
+        self.outputs = {
+            op.label.data: (op, [variable(v) for v in op.operands]) for op in self.program.outputs
+        }
+        nodes = self.network.live(v for _, variables in self.outputs.values() for v in variables)
+        firing = [node for node in nodes if not node.once]
+        for node in firing:
+            node.statement.nodes.append(node)
+        self.top_nodes = [node for node in firing if node.place.loop is None]
+        self._find_inputs()
+        assign_levels(list(dict.fromkeys(node.statement for node in firing)))
+        self.counts = Counts(
+            list(dict.fromkeys(n.statement for n in self.top_nodes)), list(self.given)
+        )
+        self._pace()
+        return nodes
+
+    def _find_inputs(self) -> None:
+        shared: dict[Any, dict[Variable, int]] = defaultdict(dict)
+        windows = []
+        for node in self.top_nodes:
+            consumed: dict[Variable, int] = {}
+            if isinstance(node, Equation) and node.place.statement is None:
+                node.statement.produces = node.emits
+                consumed = shared[node.scope, node.op.anchor] if node.op.anchor else {}
+                for source, count in consumption(node).items():
+                    consumed[source] = max(count, consumed.get(source, 1))
+            windows.append(consumed)
+        for node, consumed in zip(self.top_nodes, windows):
+            selectors = [
+                place.branch.selector.variable for place in node.place.chain() if place.branch
+            ]
+            for source in (*selectors, *node.reads):
+                own = (
+                    node.place.statement is not None
+                    and getattr(source, "statement", None) is node.statement
+                )
+                if isinstance(source, Stream) and not own:
+                    node.statement.inputs[source] = consumed.get(source, 1)
+
+    def _pace(self) -> None:
+        outputs = [vs[0] for _, vs in self.outputs.values() if isinstance(vs[0], Stream)]
+        if not self.streams:
+            for output in outputs[:1] if self.program.pulled else outputs:
+                source = output.level[0].statement if output.level else output.statement
+                self.counts.pace(source, self.clock, by_tokens=not output.level)
+                self.limited.add(output)
+            for node in self.top_nodes if not outputs else ():
+                if node.effect:
+                    level = node.statement.level
+                    source = level[0].statement if level else node.statement
+                    self.counts.pace(source, self.clock, by_tokens=False)
+        self.counts.spread()
+        paced = self.counts.pace_the_rest(self.clock)
+        self.limited.update(o for o in outputs if o.statement in paced and not o.level)
+
+    def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
+        arrivals = {self.clock: tokens}
+        for name, variable in self.streams.items():
+            start, arrivals[variable.statement] = self.given[variable.statement], len(streams[name])
+            variable.made.update(((start + n, 0), np.array(t)) for n, t in enumerate(streams[name]))
+        longest = max(arrivals.values())
+        # Only effects can tell in which order tokens are made.
+        step = 1 if any(node.effect for node in self.top_nodes) else max(longest, 1)
+        with np.errstate(all="ignore"):
+            for done in range(0, longest, step):
+                for statement, count in arrivals.items():
+                    self.given[statement] += max(0, min(step, count - done))
+                self._advance()
+            return {name: self._release(name) for name in self.outputs}
+
+    def _advance(self) -> None:
+        while True:
+            counts = self.counts.solve(self.given, self.dynamic_tokens)
+            due = [n for n in self.top_nodes if counts[n.statement] > self.fired[n.statement]]
+            self._fire([node for node in due if node.effect], counts)
+            for node in due:
+                for variable in node.writes:
+                    assert isinstance(variable, Stream)
+                    total = variable.before(counts[node.statement])
+                    for number in range(variable.before(self.fired[node.statement]), total):
+                        variable.token(number)
+                    self.dynamic_tokens[variable] = total
+            self.fired.update(counts)
+            if not due:
+                return
+
+    def _fire(self, effects: list[Node], counts: Mapping[Statement, int]) -> None:
+        """Run effects in firing order, and in source order within a firing."""
+        events = []
+        for position, node in enumerate(effects):
+            first, last = self.fired[node.statement], counts[node.statement]
+            events += [((n - first + 1) / (last - first), position, n) for n in range(first, last)]
+        for _, position, firing in sorted(events):
+            effects[position].run((firing, 0))
+
+    def _release(self, name: str) -> Any:
+        op, variables = self.outputs[name]
+        main = variables[0]
+        port = Port(name, main.dtype, main.shape, isinstance(main, Stream), 0, op.dynamic_axes)
+        if not isinstance(main, Stream):
+            return trimmed(port, main.get(), [slack.get() for slack in variables[1:]])
+        total, ticks = main.before(self.fired[main.statement]), self.given[self.clock]
+        if main in self.limited:
+            total = min(total, tokens_within(main, 0, ticks) if main.level else ticks)
+        numbers, self.released[name] = range(self.released[name], total), total
+        padded, *slack = (
+            np.array([v.token(n) for n in numbers], v.dtype).reshape(len(numbers), *v.shape)
+            for v in variables
+        )
+        return trimmed(port, padded, slack)

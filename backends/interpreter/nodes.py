@@ -1,0 +1,309 @@
+"""The things that define variables: equations, loops, and the results of mapped calls."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from xdsl.ir import Operation, SSAValue
+
+from idea.backends import Kernels
+from idea.backends.interpreter.bodies import Body, Frame
+from idea.backends.interpreter.variables import Moment, Parameter, Stream, Variable, View
+from idea.dialects import stream
+from idea.dialects.ports import Array
+
+if TYPE_CHECKING:
+    from idea.backends.interpreter.network import Scope
+    from idea.backends.interpreter.statements import Statement
+
+Member = tuple[int, ...]
+
+
+@dataclass(eq=False)
+class Branch:
+    op: stream.BranchOp
+    selector: View
+    find_awaited: Callable[[], Variable | None] = lambda: None
+
+    @property
+    def cases(self) -> int:
+        return len(self.op.cases)
+
+    def choice(self, place: Place, firing: int, member: Member) -> int:
+        variable = self.selector.variable
+        whole = variable.get() if isinstance(variable, Parameter) else place.read(variable, firing)
+        return int(self.selector.part(whole)[member[: len(self.selector.shape)]])
+
+
+@dataclass(eq=False)
+class Place:
+    """Where a node stands: the top level, the body of a loop, or a case of a branch in those."""
+
+    loop: Loop | None = None
+    outer: Place | None = None
+    branch: Branch | None = None
+    case: int = 0
+    member: Member | None = None
+    """Set where a mapped call has already fixed the member that the selector is asked about."""
+    statement: Statement | None = None
+    _runs: dict[Member, list[int]] = field(default_factory=dict)
+
+    def chain(self) -> Iterator[Place]:
+        """This case and those around it, up to the loop or the top level."""
+        place: Place | None = self
+        while place is not None and place.branch is not None:
+            yield place
+            place = place.outer
+
+    def for_member(self, member: Member) -> Place:
+        if self.outer is None or self.member is not None:
+            return self
+        return replace(self, outer=self.outer.for_member(member), member=member, _runs={})
+
+    def taken(self, firing: int | None, member: Member) -> bool:
+        """With no firing, only conditions on parameters count."""
+        if self.branch is None or self.outer is None:
+            return True
+        member = member if self.member is None else self.member
+        if not self.outer.taken(firing, member):
+            return False
+        if firing is None and isinstance(self.branch.selector.variable, Stream):
+            return True
+        if firing is not None and not self.outer.has(self.branch.selector.variable, firing):
+            return False
+        return self.branch.choice(self.outer, firing or 0, member) == self.case
+
+    def run_length(self, firing: int, member: Member) -> int:
+        """For how many firings in a row, up to this one, the place has been taken."""
+        key = (self.loop.starts if self.loop else 0, *member)
+        runs = self._runs.setdefault(key, [0])
+        while len(runs) <= firing + 1:
+            known = len(runs)
+            run = runs[-1] + 1 if self.taken(known - 1, member) else 0
+            runs[known:] = runs[known:] or [run]
+        return runs[firing + 1]
+
+    def has(self, variable: Variable, firing: int) -> bool:
+        """Whether a variable has a token in a firing of the statement around this place."""
+        if not isinstance(variable, Stream):
+            return True
+        if self.loop is not None and variable.loop is not self.loop:
+            return self.loop.place.has(variable, self.loop.firing)
+        return self.statement is None or self.statement.token_number(variable, firing) is not None
+
+    def read(self, variable: Variable, firing: int) -> Array:
+        """A stream's token in a firing of the statement around this place, or zeros."""
+        assert isinstance(variable, Stream) and self.statement is not None
+        if self.loop is not None and variable.loop is not self.loop:
+            return self.loop.read(variable, self.loop.firing, 0, ())
+        if variable.statement is self.statement:
+            return variable.at((firing, 0))
+        number = self.statement.token_number(variable, firing)
+        return variable.token(-1 if number is None else number)
+
+
+@dataclass(eq=False)
+class Node:
+    scope: Scope
+    place: Place
+    op: Operation
+    order: tuple[int, ...]
+    """Its position in the source, with calls expanded."""
+    once: bool
+    reads: list[Variable] = field(default_factory=list)
+    polls: set[Variable] = field(default_factory=set)
+    """The streams whose absent tokens it takes as 0."""
+    delayed: set[Variable] = field(default_factory=set)
+    """The streams that it reads only with a time index."""
+    writes: list[Variable] = field(default_factory=list)
+    effect: bool = False
+    statement: Statement = field(init=False)
+    done: set[Moment] = field(default_factory=set)
+
+    @property
+    def extents(self) -> Sequence[SSAValue]:
+        return ()
+
+    @cached_property
+    def members(self) -> list[Member]:
+        return list(itertools.product(*(range(self.scope.value(e)) for e in self.extents)))
+
+    @cached_property
+    def awaits(self) -> list[Variable]:
+        """The streams without whose token it does not fire."""
+        if not any(p.branch and p.branch.op.tolerant for p in self.place.chain()):
+            return []
+        streams = [v for v in self.reads if isinstance(v, Stream) and v not in self.polls]
+        # Feedback within the statement does not keep it from firing.
+        return [v for v in streams if v not in self.delayed or v.statement is not self.statement]
+
+    def fires(self, firing: int, member: Member) -> bool:
+        if not self.place.taken(None if self.once else firing, member):
+            return False
+        return all(self.place.has(variable, firing) for variable in self.statement.may_lack(self))
+
+    def tokens_in(self, firing: int) -> int:
+        return int(any(self.fires(firing, member) for member in self.members))
+
+    def run(self, moment: Moment, always: bool = False) -> None:
+        if moment in self.done:
+            return
+        members = [m for m in self.members if always or self.fires(moment[0], m)]
+        for member in members:
+            self.compute(moment, member)
+        if members or not self.once:
+            self.done.add(moment)
+
+    def compute(self, moment: Moment, member: Member) -> None:
+        raise NotImplementedError
+
+    def read(self, variable: Variable, firing: int, time: int, member: Member) -> Array:
+        if isinstance(variable, Parameter):
+            return variable.get()
+        assert isinstance(variable, Stream)
+        loop = self.place.loop
+        if loop is not None and variable.loop is not loop:
+            return loop.read(variable, loop.firing, time, ())
+        if self.place.statement is None:
+            return variable.token(firing * self.statement.consumes(variable) + time)
+        if time == 0:
+            return self.place.read(variable, firing)
+        # History belongs to the branch: it is this node's firings since the branch was entered.
+        entered = firing - self.place.run_length(firing, member)
+        earlier: Any = range(firing - 1, entered, -1)
+        if self.statement.may_lack(self):
+            earlier = list(itertools.islice((n for n in earlier if self.fires(n, member)), -time))
+        if -time > len(earlier):
+            return variable.zeros()
+        return self.place.read(variable, earlier[-time - 1])
+
+    def draft(self, variable: Variable, moment: Moment) -> Array:
+        if isinstance(variable, Stream):
+            return variable.draft(moment)
+        assert isinstance(variable, Parameter)
+        if variable.value is None:
+            variable.value = variable.zeros()
+        return variable.value
+
+
+class Firing(NamedTuple):
+    node: Node
+    moment: Moment
+    member: Member
+
+    @property
+    def number(self) -> int | None:
+        node, number = self.node, self.moment[0]
+        while node.place.loop is not None and not node.once:
+            node, number = node.place.loop, node.place.loop.firing
+        return None if node.once else number
+
+    @property
+    def kernels(self) -> Kernels:
+        return self.node.scope.network.kernels
+
+    def outer(self, value: SSAValue) -> Any:
+        return self.node.scope.value(value)
+
+    def source(self, view: View, time: int) -> Array:
+        return view.part(self.node.read(view.variable, self.moment[0], time, self.member))
+
+    def target(self, view: View) -> Array:
+        return self.node.draft(view.variable, self.moment)
+
+
+@dataclass(eq=False)
+class Equation(Node):
+    op: stream.EquationOp
+
+    @property
+    def extents(self) -> Sequence[SSAValue]:
+        return self.op.members
+
+    @cached_property
+    def body(self) -> Body:
+        return self.scope.network.body(self.op.body.block)
+
+    @cached_property
+    def emits(self) -> int:
+        return 1 if self.op.tokens is None else int(self.scope.value(self.op.tokens))
+
+    def tokens_in(self, firing: int) -> int:
+        if self.op.slack is None:
+            return super().tokens_in(firing) * self.emits
+        slack = Firing(self, (firing, 0), ()).source(self.scope.value(self.op.slack), 0)
+        return self.emits - int(slack)
+
+    def compute(self, moment: Moment, member: Member) -> None:
+        self.body.run(Frame(Firing(self, moment, member)), (*member, moment[1]))
+
+
+@dataclass(eq=False)
+class Gather(Node):
+    """Puts one result of each instance of a mapped call side by side."""
+
+    op: stream.CallOp
+    parts: dict[Member, View] = field(default_factory=dict)
+
+    @property
+    def extents(self) -> Sequence[SSAValue]:
+        return self.op.members
+
+    def compute(self, moment: Moment, member: Member) -> None:
+        part = Firing(self, moment, member).source(self.parts[member], 0)
+        self.draft(self.writes[0], moment)[member] = part
+
+
+class Carry(NamedTuple):
+    current: Stream
+    start: Variable
+    update: Stream
+    final: Variable
+
+
+@dataclass(eq=False)
+class Loop(Node):
+    """Its body is a statement of its own, which starts again from nothing in each firing."""
+
+    op: stream.LoopOp
+    inside: Place = field(init=False)
+    condition: Stream = field(init=False)
+    carries: list[Carry] = field(default_factory=list)
+    locals: list[Stream] = field(default_factory=list)
+    nodes: list[Node] = field(default_factory=list)
+    """Those directly in its body that are live, effects first."""
+    firing: int = 0
+    starts: int = 0
+    _in_order: int = 0
+
+    def run(self, moment: Moment, always: bool = False) -> None:
+        # The body has one set of variables, so no firing may need an earlier one while it runs.
+        while self._in_order < moment[0]:
+            super().run((self._in_order, 0))
+            self._in_order += 1
+        super().run(moment, always)
+
+    def compute(self, moment: Moment, member: Member) -> None:
+        self.firing, self.starts = moment[0], self.starts + 1
+        for variable in self.locals:
+            variable.forget()
+        for node in self.nodes:
+            node.done.clear()
+            if isinstance(node, Loop):
+                node._in_order = 0
+        values = [self.read(carry.start, self.firing, 0, ()) for carry in self.carries]
+        for iteration in itertools.count():
+            now = iteration, 0
+            for carry, value in zip(self.carries, values):
+                carry.current.made[now] = value
+            for node in self.nodes:
+                node.run(now)
+            values = [carry.update.at(now) for carry in self.carries]
+            if not self.condition.at(now):
+                break
+        for carry, value in zip(self.carries, values):
+            self.draft(carry.final, moment)[...] = value

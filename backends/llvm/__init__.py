@@ -1,0 +1,29 @@
+"""The JIT: low-level IR to x86 code through llvmlite."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from idea.backends.llvm.machine import Loaded, compile_ir
+from idea.backends.native import NativeCode
+
+if TYPE_CHECKING:
+    from xdsl.dialects.builtin import ModuleOp
+
+
+class Llvm:
+    level: Literal["low"] = "low"
+
+    def build(self, module: ModuleOp) -> NativeCode:
+        from idea.dialects.module import interface_of, target_of
+
+        target_of(module).require_host()
+        code = emit(module, "object")
+        return NativeCode(interface_of(module), lambda imports: Loaded(code, imports))
+
+
+def emit(module: ModuleOp, form: Literal["object", "asm", "llvm"]) -> bytes:
+    from idea.backends.llvm.translate import translate
+    from idea.dialects.module import target_of
+
+    return compile_ir(str(translate(module)), target_of(module), form)

@@ -1,0 +1,177 @@
+"""One running copy of compiled code: its state, its queues and its outputs."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from idea import limits
+from idea.backends import Results
+from idea.backends.native.callbacks import running
+from idea.diagnostics import RunError
+from idea.dialects.abi import ALIGNMENT, STOPPED, Interface, Slot, Word, slack_label
+from idea.dialects.ports import Array, Port, field_of, fields, trimmed
+
+_Entry = Callable[[int, int], None]
+_LARGEST_GUESS = 1 << 28
+"""Bytes. The most that a dynamic output could get is often far more than it does."""
+_STATUS, _TICKS = int(Word.STATUS), int(Word.TICKS)
+
+
+def address_of(array: Array) -> int:
+    try:
+        # Several times faster than `array.ctypes`, but not for an empty or a read-only array.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return array.ctypes.data
+
+
+def aligned_zeros(size: int) -> Array:
+    memory = np.zeros(size + ALIGNMENT, np.uint8)
+    start = -address_of(memory) % ALIGNMENT
+    return memory[start : start + size]
+
+
+class _Part(NamedTuple):
+    """The share of a port that one slot holds."""
+
+    number: int
+    slot: Slot
+    port: Port
+    path: str
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+
+
+class NativeInstance:
+    def __init__(self, interface: Interface, setup: _Entry, process: _Entry, keep: object) -> None:
+        self._interface, self._setup, self._process, self._code = interface, setup, process, keep
+        self._state = aligned_zeros(interface.state_bytes)
+        self._words = memoryview(self._state[: 8 * interface.words]).cast("q")  # type: ignore[arg-type]
+        self._pointers = (ctypes.c_void_p * len(interface.slots))()
+        self._arguments = address_of(self._state), ctypes.addressof(self._pointers)
+        self._buffers: dict[int, Array] = {}
+        self._arrived: dict[str, int] = {}
+        self._error: BaseException | None = None
+        slots = {(slot.role, slot.label): number for number, slot in enumerate(interface.slots)}
+
+        def parts(role: str, port: Port) -> list[_Part]:
+            wanted = [
+                (port.name + path, path, dtype, port.sizes) for path, dtype in fields(port.dtype)
+            ]
+            wanted += [
+                (slack_label(port.name, axis), "", np.dtype(np.int32), ())
+                for axis in port.dynamic_axes
+            ]
+            numbers = (slots[role, label] for label, *_ in wanted)  # type: ignore[index]
+            return [
+                _Part(n, interface.slots[n], port, *rest) for n, (_, *rest) in zip(numbers, wanted)
+            ]
+
+        inputs = [part for port in interface.inputs for part in parts("input", port)]
+        self._outputs = [(port, parts("output", port)) for port in interface.outputs]
+        outputs = [part for _, port_parts in self._outputs for part in port_parts]
+        self._parameters, self._streams = (
+            [p for p in inputs if p.port.stream is s] for s in (False, True)
+        )
+        self._results, self._emitted = (
+            [p for p in outputs if p.port.stream is s] for s in (False, True)
+        )
+        for number, slot in enumerate(interface.slots):
+            if slot.role == "queue":
+                self._attach(
+                    number, aligned_zeros((slot.history + slot.capacity) * slot.token_bytes)
+                )
+                self._words[slot.word + 1] = slot.capacity
+
+    def _attach(self, number: int, buffer: Array) -> None:
+        self._buffers[number] = buffer
+        self._pointers[number] = address_of(buffer)
+
+    def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
+        for part in self._parameters:
+            self._attach(part.number, _dense_field(parameters[part.port.name], part.path))
+        for part in self._results:
+            given = out.get(part.slot.label)
+            self._attach(part.number, np.empty(part.shape, part.dtype) if given is None else given)
+        self._enter(self._setup)
+
+    def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
+        words, arrived, buffers = self._words, self._arrived, self._buffers
+        words[_TICKS] = arrived[""] = words[_TICKS] + tokens
+        for number, slot, port, path, _, _ in self._streams:
+            block = _dense_field(streams[port.name], path) if path else streams[port.name]
+            first = words[slot.word] = words[slot.word] + words[slot.word + 1]
+            words[slot.word + 1] = len(block)
+            arrived[slot.label] = first + len(block)
+            self._attach(number, block)
+        for number, slot, _, _, dtype, shape in self._emitted:
+            given = words[slot.word] = words[slot.counter] * slot.per_count
+            buffer = out.get(slot.label) if out else None
+            if buffer is None:
+                most = arrived[slot.source] * slot.ratio[0] // slot.ratio[1] - given
+                if most * slot.token_bytes > _LARGEST_GUESS and slot.ratio != (1, 1):
+                    most = _LARGEST_GUESS // slot.token_bytes
+                buffer = np.empty((max(most, 0), *shape), dtype)
+            words[slot.word + 1] = len(buffer)
+            self._attach(number, buffer)
+        self._enter(self._process)
+        for number, slot, _, _, _, _ in self._emitted:
+            count = words[slot.counter] * slot.per_count - words[slot.word]
+            if count != len(buffers[number]):
+                buffers[number] = buffers[number][:count]
+        return {
+            port.name: buffers[parts[0].number]
+            if len(parts) == 1 and not parts[0].path
+            else self._assemble(port, parts)
+            for port, parts in self._outputs
+        }
+
+    def _assemble(self, port: Port, parts: list[_Part]) -> Array | list[Array]:
+        count = len(parts) - len(port.dynamic_axes)
+        arrays = [self._buffers[part.number] for part in parts]
+        whole = arrays[0]
+        if port.dtype.names:
+            whole = np.empty(whole.shape, port.dtype)
+            for part, array in zip(parts[:count], arrays):
+                field_of(whole, part.path)[...] = array
+        return trimmed(port, whole, arrays[count:])
+
+    def _enter(self, entry: _Entry) -> None:
+        running.instance = self
+        entry(*self._arguments)
+        del running.instance
+        if self._words[_STATUS]:
+            raise self._error or self._run_error()
+
+    def _run_error(self) -> RunError:
+        status, token, *values = self._words[: Word.SECOND_VALUE + 1]
+        site = self._interface.sites[status - 1]
+        message = site.message
+        for value in values:
+            message = message.replace("{}", str(value), 1)
+        return RunError(message, site.span, None if token < 0 else token)
+
+    def stop(self, error: BaseException) -> None:
+        self._error, self._words[_STATUS] = error, STOPPED
+
+    def grow(self, number: int, tokens: int) -> None:
+        slot, old = self._interface.slots[number], self._buffers[number]
+        capacity = max(tokens, 2 * self._words[slot.word + 1])
+        if (size := (slot.history + capacity) * slot.token_bytes) > limits.MEMORY.most:
+            raise RunError(f"'{slot.label}' would need more than {limits.MEMORY.most:,} bytes")
+        new = (
+            aligned_zeros(size)
+            if slot.role == "queue"
+            else np.empty((capacity, *old.shape[1:]), old.dtype)
+        )
+        new[: len(old)] = old
+        self._words[slot.word + 1] = capacity
+        self._attach(number, new)
+
+
+def _dense_field(array: Array, path: str) -> Array:
+    return np.require(field_of(array, path), requirements="CA") if path else array
