@@ -1,0 +1,1 @@
+"""The command-line tools, `ideac` and `idea-opt`."""

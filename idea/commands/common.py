@@ -1,0 +1,148 @@
+"""What every command shares: the compile flags, and how failures reach the user."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec
+
+from idea.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
+
+_Arguments = ParamSpec("_Arguments")
+
+_INTERRUPTED = 130
+_PLAIN_OPTIONS = (
+    *("language", "backend", "cpu", "strict_fp", "threads"),
+    *("vectorize", "tile", "block", "passes"),
+)
+
+
+def add_compile_flags(parser: argparse.ArgumentParser) -> None:
+    """A flag for every option of `idea.load`, and `--shape`."""
+    add = parser.add_argument_group("compile options").add_argument
+    add("--language", metavar="NAME", help="the source language (default: by extension)")
+    add("--backend", metavar="NAME", help="llvm (default), interp, or a plugin's")
+    add("--cpu", metavar="LEVEL", help="native (default), sse2, avx2 or avx512")
+    add("--strict-fp", action="store_true", default=None, help="round exactly as written")
+    add("--threads", type=positive_integer, metavar="N", help="the most threads to use")
+    add("--vectorize", metavar="STRATEGY", help="auto (default), none, or a strategy's name")
+    add("--tile", type=positive_integer, metavar="N", help="vectors in a register tile")
+    add("--block", type=positive_integer, metavar="N", help="tokens computed at a time")
+    add("--passes", metavar="PIPELINE", help="passes to run in place of the default ones")
+    for flag, metavar, text in (
+        ("--constant", "NAME=VALUE", "fix a parameter at compile time: n=4, or h=taps.csv"),
+        ("--shape", "NAME=SIZES", "the shape of an input, or of its tokens: h=64, or m=3x4"),
+        ("--outputs", "NAMES", "the outputs to keep, with commas between them"),
+        ("--kernels", "FILE", "a Python file or a shared library that defines kernels"),
+    ):
+        add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
+
+
+def compile_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `idea.load`. Flags that were not given are left out."""
+    options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
+    if args.constant:
+        options["constants"] = {
+            name: [float(v) for v in text.split(",")] if "," in text else float(text)
+            for name, text in assignments("--constant", args.constant).items()
+        }
+    if args.outputs:
+        options["outputs"] = [name.strip() for names in args.outputs for name in names.split(",")]
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def shapes(args: argparse.Namespace) -> dict[str, tuple[int, ...]]:
+    """What `--shape` says. A stream's shape is that of one token."""
+    found = {}
+    for name, text in assignments("--shape", args.shape).items():
+        if not re.fullmatch(r"[0-9]{1,18}([xX,][0-9]{1,18})*", text):
+            raise OptionError(
+                f"'{text}' is not a shape", hint=f"write --shape {name}=64, or --shape {name}=3x4"
+            )
+        found[name] = tuple(int(size) for size in re.split("[xX,]", text))
+    return found
+
+
+def assignments(flag: str, given: Iterable[str]) -> dict[str, str]:
+    """The values of a repeatable NAME=VALUE flag, by name."""
+    found: dict[str, str] = {}
+    for item in given:
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise OptionError(f"{flag} takes NAME=VALUE, not '{item}'")
+        if name in found:
+            raise OptionError(f"{flag} gives '{name}' twice")
+        found[name] = value
+    return found
+
+
+def positive_integer(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a positive integer")
+    return int(text)
+
+
+def report(diagnostic: object) -> None:
+    """Standard output is for results, so everything else goes to standard error."""
+    print(diagnostic, file=sys.stderr)
+
+
+def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]:
+    """Make a command give an exit status for every failure, and never a traceback."""
+
+    @functools.wraps(main)
+    def command(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> int:
+        try:
+            with warnings.catch_warnings(action="always", category=IdeaWarning):
+                warnings.showwarning = _warning_printer()
+                status = main(*args, **kwargs)
+            sys.stdout.flush()
+        except SystemExit as stop:  # From argparse, which has printed its message.
+            return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+        except KeyboardInterrupt:
+            return _INTERRUPTED
+        except BrokenPipeError:
+            _abandon_standard_output()
+            return 0
+        except IdeaError as error:
+            report(error)
+            return 2 if isinstance(error, OptionError) else 1
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            report(f"error: {place}{error.strerror or error}")
+            return 1
+        except MemoryError:
+            report("error[limit]: out of memory")
+            return 1
+        except Exception as error:
+            report(InternalError("the command", error))
+            return 1
+        return status or 0
+
+    return command
+
+
+def _warning_printer() -> Callable[..., None]:
+    """Shows each warning once, as a diagnostic and without Python's file and line."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        text = str(message) if isinstance(message, IdeaWarning) else f"warning: {message}"
+        if text not in shown:
+            shown.add(text)
+            report(text)
+
+    return show
+
+
+def _abandon_standard_output() -> None:
+    """Python flushes it on exit, and would complain about the closed pipe then."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
