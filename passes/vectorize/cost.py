@@ -1,6 +1,8 @@
 """Estimates what a body costs for each element, in roughly cycles."""
 
+from collections.abc import Container
 from dataclasses import dataclass
+from functools import cached_property
 
 from xdsl.dialects.builtin import IndexType
 from xdsl.ir import Block, Operation, SSAValue
@@ -9,6 +11,7 @@ from idea.dialects import collapse, ranges
 from idea.dialects.types import bit_width
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.memory import WIDEST_SHUFFLE
 from idea.target import Cpu
 
@@ -43,6 +46,15 @@ class Costs:
     chains: int = 1
     """How many accumulators are in flight."""
 
+    @cached_property
+    def grouped(self) -> Container[Operation]:
+        body = self.lane_index.owner if self.lane_index else None
+        return (
+            load_groups(body, self.lane_index, set(self.varying))
+            if isinstance(body, Block) and self.lane_index
+            else ()
+        )
+
     def of_block(self, block: Block) -> float:
         return sum(map(self.of_op, block.ops))
 
@@ -67,6 +79,8 @@ class Costs:
             return 0.5
         assert self.lane_index is not None
         stride = abs(op.address.stride(self.lane_index))
+        if op in self.grouped:
+            return stride.bit_length()
         if moving == {self.lane_index} and stride <= WIDEST_SHUFFLE:
             return 1 if stride == 1 else 2 * stride
         return 1.5 * self.lanes

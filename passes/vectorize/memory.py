@@ -70,6 +70,22 @@ def load(
     return pick(b, [contiguous(lowest + start) for start in starts], places)
 
 
+def load_member(
+    b: Build, buffer: SSAValue, start: Affine, stride: int, member: int, lanes: int
+) -> SSAValue:
+    """Every `stride`-th element from `start + member`, where all the elements from `start` are read.
+
+    The stride is a power of two. Each halving of it is one shuffle, and members share their steps.
+    """
+    if stride == 1:
+        return load(b, buffer, start, 1, lanes, shared=True)
+    half = stride // 2
+    pair = (
+        load_member(b, buffer, start + n * half * lanes, half, member % half, lanes) for n in (0, 1)
+    )
+    return shuffle(b, *pair, range(member // half, 2 * lanes, 2))  # type: ignore[call-arg]
+
+
 def steps(b: Build, stride: int, lanes: int) -> SSAValue:
     return b.lane_constants([lane * stride for lane in range(lanes)], INDEX)
 

@@ -17,6 +17,7 @@ from idea.dialects.types import lane_count, lane_type
 from idea.passes.analysis import accumulators, effects
 from idea.passes.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
+from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.sliding import Sweep, sweeps
 from idea.target import Cpu
 
@@ -46,6 +47,7 @@ class Widener:
     def __post_init__(self) -> None:
         self.written = effects.stores(self.body) or set()
         self.varying = self.varying if self.lanes > 1 else set()
+        self.members = load_groups(self.body, self.lane_index, self.varying)
 
     def value(self, old: SSAValue, copy: Copy) -> SSAValue:
         if old not in copy.indices:
@@ -130,6 +132,8 @@ class Widener:
         address, stride, offsets = self._address(op, copy)
         if offsets is not None:
             return memory.gather(b, buffer, address, offsets)
+        if (member := self.members.get(op)) is not None:
+            return memory.load_member(b, buffer, address - member, stride, member, self.lanes)
         if stride:
             return memory.load(b, buffer, address, stride, self.lanes, shared=shared)
         return (
