@@ -1,0 +1,180 @@
+"""`idea-opt`: runs any pipeline of passes on a program or on printed IR."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.passes import ModulePass
+
+from idea import registry
+from idea.commands.common import add_compile_flags, compile_options, guarded, report, shapes
+from idea.commands.opt_expectations import mismatches
+from idea.commands.opt_passes import Session, pass_list, pipeline_string
+from idea.compiler import Compiler, reporting
+from idea.diagnostics import CompileError, Diagnostic, InputError, Span, did_you_mean
+from idea.dialects.module import set_target, target_of
+from idea.frontend.sources import Sources, decode
+from idea.options import Options
+from idea.passes.lower_ranges import LowerRanges
+from idea.passes.pipeline import default_pipeline
+
+_STANDARD_INPUT = "<stdin>"
+_SPLIT_MARKER = "// -----"
+# After its comments, IR starts with a quoted or dotted op name, a value or an alias. Idea cannot.
+_LOOKS_LIKE_IR = re.compile(r'(?:\s|//.*)*+(?:["%#!]|\w+\.\w|module\s*(?:\{|@|attributes\b))')
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="idea-opt",
+        description="Run passes on a program or on printed IR. Without -p, print the front end's "
+        "IR. A pass first runs whatever earlier lowering it needs.",
+        epilog="example: idea-opt examples/fir.idea --shape h=64 -p 'fuse,vectorize'",
+    )
+    add = parser.add_argument
+    add("file", nargs="?", default="-", help="a .idea or .mlir file (default: standard input)")
+    add("-p", dest="passes", metavar="PIPELINE", help="the passes to run, as in 'a,b{option=1}'")
+    add(
+        *("-t", "--target"),
+        choices=("mlir", "llvm", "asm"),
+        default="mlir",
+        help="what to print; llvm and asm finish the lowering, by the default pipeline without -p",
+    )
+    add("-o", "--output-file", metavar="FILE", help="where to write (default: standard output)")
+    for flags, text in (
+        (["--split-input-file"], f"treat the parts between '{_SPLIT_MARKER}' lines separately"),
+        (["--verify-diagnostics"], "check errors against '// expected-error {{text}}' comments"),
+        (
+            ["--print-between-passes", "--mlir-print-ir-after-all"],
+            "print the IR to standard error after each pass",
+        ),
+        (["--time-passes", "--mlir-timing"], "print each pass's time to standard error"),
+        (["--print-op-generic", "--mlir-print-op-generic"], "print ops in the generic form"),
+        (["--print-debuginfo", "--mlir-print-debuginfo"], "print the location of every op"),
+        (["--list-passes"], "list the passes with their options, and stop"),
+        (["--print-pipeline"], "print the default pipeline, or that of -p, as a string, and stop"),
+    ):
+        add(*flags, action="store_true", help=text)
+    add_compile_flags(parser)
+    return parser
+
+
+@guarded
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    options = Options.of(compile_options(args))
+    if args.list_passes:
+        print(pass_list())
+        return 0
+    passes = _passes(args, options)
+    if args.print_pipeline:
+        print(pipeline_string(passes))
+        return 0
+
+    file, text = _read(args.file)
+    options = replace(options, language=args.language or _language(file, text))
+    session = Session(args.print_op_generic, args.print_debuginfo, args.print_between_passes)
+    outputs, failed = [], False
+    for part in _split(text) if args.split_input_file else [text]:
+        output, diagnostics = _process(file, part, passes, session, options, args)
+        if args.verify_diagnostics:
+            complaints: Sequence[object] = mismatches(file, part, diagnostics)
+            failed |= bool(complaints)
+        else:
+            complaints = diagnostics
+            failed |= output is None
+        for complaint in complaints:
+            report(complaint)
+        outputs.append(output or "")
+
+    result = f"{_SPLIT_MARKER}\n".join(outputs)
+    if args.output_file in (None, "-"):
+        sys.stdout.write(result)
+    elif not failed:
+        Path(args.output_file).write_text(result, encoding="utf-8")
+    if args.time_passes:
+        report(session.timing_report())
+    return int(failed)
+
+
+def _passes(args: argparse.Namespace, options: Options) -> list[ModulePass]:
+    wants_code = args.target != "mlir"
+    if options.passes is not None:
+        # The last pass brings along whatever lowering the pipeline has left out.
+        return registry.parse_pipeline(options.passes) + [LowerRanges()] * wants_code
+    if wants_code or args.print_pipeline:
+        return default_pipeline(options.vectorize, options.tile, options.block)
+    return []
+
+
+def _read(name: str) -> tuple[str, str]:
+    sources = Sources()
+    if name != "-":
+        sources.read(Path(name))
+    else:
+        try:
+            sources.add(_STANDARD_INPUT, decode(sys.stdin.buffer.read()))
+        except UnicodeDecodeError:
+            raise CompileError("syntax", "this is not text", Span(_STANDARD_INPUT, 1, 1)) from None
+    return sources.texts.popitem()
+
+
+def _language(file: str, text: str) -> str:
+    if Path(file).suffix:
+        return registry.language_of(Path(file))
+    return "mlir" if _LOOKS_LIKE_IR.match(text) else "idea"
+
+
+def _split(text: str) -> list[str]:
+    """Each part is padded with empty lines, so that diagnostics give the lines of the file."""
+    parts, lines_before = [], 0
+    for part in re.split(rf"^{_SPLIT_MARKER}[ \t]*$", text, flags=re.MULTILINE):
+        parts.append("\n" * lines_before + part)
+        lines_before += part.count("\n")
+    return parts
+
+
+def _process(
+    file: str,
+    text: str,
+    passes: Sequence[ModulePass],
+    session: Session,
+    options: Options,
+    args: argparse.Namespace,
+) -> tuple[str | None, list[Diagnostic]]:
+    """The output for one program, unless it is wrong, and what there is to say about it."""
+    sources = Sources()
+    sources.add(file, text)
+    try:
+        with reporting(f"the {options.language} front end", sources):
+            module = _translate(file, sources, options, shapes(args))
+            module.verify()
+        with reporting(f"the {args.target} output", sources):
+            session.run(passes, module)
+            if args.target == "mlir":
+                return session.text(module), [*sources.warnings]
+            from idea.backends.llvm import emit
+
+            return emit(module, args.target).decode(), [*sources.warnings]
+    except CompileError as error:
+        return None, [*sources.warnings, error]
+
+
+def _translate(
+    file: str, sources: Sources, options: Options, given: dict[str, tuple[int, ...]]
+) -> ModuleOp:
+    if not (given or options.constants or options.outputs):
+        # Handwritten IR need not be a whole program, and then it has no inputs to bind.
+        module = registry.front_end(options.language)(file, sources)
+        set_target(module, options.target(target_of(module)))
+        return module
+    compiler = Compiler(file, sources, options)
+    inputs = [port.name for port in compiler.inputs]
+    for name in given:
+        if name not in inputs:
+            raise InputError(name, f"there is no input '{name}'", hint=did_you_mean(name, inputs))
+    return compiler.bound(given, {})

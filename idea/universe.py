@@ -1,0 +1,59 @@
+"""Makes our dialects, passes and front end known to plain `xdsl-opt`.
+
+Every xDSL tool in the environment imports this file, so the rest is imported only when it is used.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import IO
+
+from xdsl.context import Context
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.ir import Dialect
+from xdsl.passes import ModulePass
+from xdsl.universe import Universe
+from xdsl.utils.frontend import Frontend
+
+from idea import registry
+from idea.frontend.sources import Sources, decode
+
+_DIALECTS = ("range", "collapse", "stream")
+# The keys of `idea.passes.pipeline.PASSES`, which cannot be had without importing every pass.
+_PASSES = (
+    *("inline", "specialise", "simplify", "check-rates", "check-bounds", "lower-branches"),
+    *("check-causality", "prune", "lower-loops", "expand-fourier", "split-aggregates"),
+    *("schedule-blocks", "fuse", "relax-arithmetic", "tile", "vectorize", "plan-buffers"),
+    "lower-ranges",
+)
+
+
+@dataclass(frozen=True)
+class IdeaFrontend(Frontend):
+    name = "idea"
+
+    def parse(self, ctx: Context, input: IO[bytes], input_name: str) -> ModuleOp:
+        from idea.compiler import reporting
+
+        sources = Sources()
+        sources.add(input_name, decode(input.read()))
+        with reporting(f"the {self.name} front end", sources):
+            return registry.front_end(self.name)(input_name, sources)
+
+
+def _dialect(name: str) -> Dialect:
+    from idea.dialects.context import OWN_DIALECTS
+
+    return next(dialect for dialect in OWN_DIALECTS if dialect.name == name)
+
+
+def _pass(name: str) -> type[ModulePass]:
+    from idea.passes.pipeline import PASSES
+
+    return PASSES[name]
+
+
+UNIVERSE = Universe(
+    all_dialects={name: partial(_dialect, name) for name in _DIALECTS},
+    all_passes={name: partial(_pass, name) for name in _PASSES},
+    all_frontends={IdeaFrontend.name: lambda: IdeaFrontend},
+)
