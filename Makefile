@@ -1,0 +1,39 @@
+# Each target sets up .venv by itself. It needs Python 3.11 or later, make and a C compiler.
+
+PYTHON ?= python3
+PYTEST_FLAGS ?= -n 2
+BIN := .venv/bin
+TYPED := build/typed
+
+.PHONY: test demo lint clean
+
+test: .venv/.installed-test
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+demo: .venv/.installed
+	$(BIN)/python examples/demo.py
+
+# mypy does not follow the mapping of folders to packages, so it gets a tree of links.
+lint: .venv/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TYPED)/idea
+	mkdir -p $(TYPED)/idea
+	for path in idea/* frontend dialects passes backends; do \
+		ln -s "../../../$$path" $(TYPED)/idea/; \
+	done
+	cd $(TYPED) && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml -p idea
+
+clean:
+	rm -rf .venv build *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
