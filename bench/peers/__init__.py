@@ -1,0 +1,1 @@
+"""The peers' programs, and what builds them."""

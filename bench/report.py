@@ -1,0 +1,107 @@
+"""Results as text, Markdown and JSON."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from bench.model import Row, Settings
+from bench.results import Result, Score
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    settings: Settings
+    machine: dict[str, Any]
+    results: Sequence[Result]
+
+
+def as_json(run: Run) -> dict[str, Any]:
+    rows = [asdict(r) | {"ratio": r.ratio, "verdict": r.verdict} for r in run.results]
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": asdict(run.settings),
+        "machine": run.machine,
+        "rows": rows,
+    }
+
+
+def load(path: Path) -> Run:
+    saved = json.loads(path.read_text())
+    if not isinstance(saved, dict) or saved.get("format_version") != FORMAT_VERSION:
+        raise ValueError(f"'{path}' does not hold results of format version {FORMAT_VERSION}")
+    results = []
+    for row in saved["rows"]:
+        del row["ratio"], row["verdict"]
+        scores = {"ours": Score(**row["ours"]), "peers": [Score(**peer) for peer in row["peers"]]}
+        results.append(Result(**row | scores))
+    return Run(Settings(**saved["settings"]), saved["machine"], results)
+
+
+def listing(rows: Sequence[Row]) -> str:
+    names = [f"  {row.name}" if row.variant_of else row.name for row in rows]
+    width = max(map(len, names))
+    return "\n".join(f"{name:{width}}  {row.title}" for name, row in zip(names, rows))
+
+
+def text(run: Run) -> str:
+    return "\n".join([*map(row_text, run.results), conditions(run)])
+
+
+def row_text(result: Result) -> str:
+    lines = [f"{result.name}: {result.title}"]
+    for score in (result.ours, *result.peers):
+        unit = result.unit if score.figure else ""
+        note = score.note.replace("\n", "\n      ")
+        lines.append(f"  {score.name:22}{_figure(score):>14} {unit:10} {note}".rstrip())
+    summary = []
+    if result.ratio and result.fastest_peer:
+        summary.append(f"{result.ratio:.2f} times {result.fastest_peer.name}")
+    if target := _target(result):
+        summary.append(f"target {target}: {result.verdict or 'not measured'}")
+    return "\n".join([*lines, "  -> " + ", ".join([*summary, f"{result.rounds} rounds"]), ""])
+
+
+def markdown(run: Run) -> str:
+    table = [["Work", "Unit", "Idea", "Peers", "Ratio", "Target", "Verdict"], ["---"] * 7]
+    for result in run.results:
+        peers = ", ".join(f"{peer.name} {_figure(peer)}" for peer in result.peers)
+        ratio = f"{result.ratio:.2f}" if result.ratio else ""
+        ours = _figure(result.ours)
+        table.append(
+            [result.title, result.unit, ours, peers, ratio, _target(result), result.verdict]
+        )
+    return "\n".join([*(f"| {' | '.join(cells)} |" for cells in table), "", conditions(run)])
+
+
+def conditions(run: Run) -> str:
+    machine, settings = run.machine, run.settings
+    level = machine["levels"][-1] if settings.cpu == "native" else settings.cpu
+    versions = ", ".join(f"{name} {v or 'missing'}" for name, v in machine["versions"].items())
+    lines = [
+        "Medians of interleaved rounds, ± half the interquartile range. "
+        "Ratios are to the fastest peer.",
+        f"{machine['processor']}, {machine['cores']} cores, {level}.",
+        f"{versions}.",
+    ]
+    if settings.quick:
+        lines.append("A quick run: the peers were not tuned.")
+    if settings.tiny:
+        lines.append("Tiny inputs: the timings mean nothing.")
+    return "\n".join(lines)
+
+
+def _figure(score: Score) -> str:
+    if score.figure is None or score.spread is None:
+        return score.status
+    digits = 0 if score.figure >= 100 else 1 if score.figure >= 10 else 2
+    return f"{score.figure:.{digits}f} ±{score.spread / 2:.0%}"
+
+
+def _target(result: Result) -> str:
+    if result.limit:
+        return f"at most {result.limit:g} {result.unit}"
+    return str(result.target or "")
