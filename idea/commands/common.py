@@ -8,10 +8,11 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ParamSpec
 
 from idea.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
+from idea.dialects.ports import Port
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -41,19 +42,38 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
         ("--kernels", "FILE", "a Python file or a shared library that defines kernels"),
     ):
         add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
+    add("--decimal", choices=("point", "comma"), help="for text files that leave it in doubt")
 
 
-def compile_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments for `idea.load`. Flags that were not given are left out."""
+def compile_options(
+    args: argparse.Namespace, inputs: Sequence[Port] = (), kernels: Collection[str] = ()
+) -> dict[str, Any]:
+    """The keyword arguments for `idea.load`. Flags that were not given are left out.
+
+    The program's `inputs` give constants their shapes. Its `kernels` are looked up in libraries.
+    """
     options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
     if args.constant:
+        from idea.formats import read_parameter, read_untyped
+
+        parameters = {port.name: port for port in inputs if not port.stream}
         options["constants"] = {
-            name: [float(v) for v in text.split(",")] if "," in text else float(text)
+            name: read_parameter(text, parameters[name], decimal=decimal_mark(args))
+            if name in parameters
+            else read_untyped(text, name)
             for name, text in assignments("--constant", args.constant).items()
         }
+    if args.kernels:
+        from idea.commands.kernels import load_kernels
+
+        options["kernels"] = load_kernels(args.kernels, kernels)
     if args.outputs:
         options["outputs"] = [name.strip() for names in args.outputs for name in names.split(",")]
     return {name: value for name, value in options.items() if value is not None}
+
+
+def decimal_mark(args: argparse.Namespace) -> str | None:
+    return {"point": ".", "comma": ","}.get(args.decimal)
 
 
 def shapes(args: argparse.Namespace) -> dict[str, tuple[int, ...]]:

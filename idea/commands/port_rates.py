@@ -1,0 +1,83 @@
+"""How fast each of a program's ports runs, relative to its inputs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from idea.dialects.abi import Interface
+from idea.dialects.ports import Array
+
+if TYPE_CHECKING:
+    from idea.compiler import Compiler, Shapes
+
+
+@dataclass(frozen=True)
+class Rate:
+    """`ratio` tokens for each token of `source`: a stream input, or without any, an output."""
+
+    source: str
+    ratio: Fraction = Fraction(1)
+    dynamic: bool | None = False
+    """If so, `ratio` is the rate that it was thinned from. Lowered IR does not tell."""
+    needs: frozenset[str] = frozenset()
+    """The stream inputs at the end of any of which it stops."""
+
+
+@dataclass(frozen=True)
+class PortRates:
+    """Of streams only."""
+
+    inputs: dict[str, Rate] = field(default_factory=dict)
+    outputs: dict[str, Rate] = field(default_factory=dict)
+    effects: list[Rate] = field(default_factory=list)
+    """Of the statements that print or call a kernel."""
+
+
+def port_rates(compiler: Compiler, shapes: Shapes, parameters: Mapping[str, Array]) -> PortRates:
+    """Of the `parameters`, only those that size a range or bound a time index are looked at."""
+    from idea.commands.stream_rates import StreamRates, has_rates
+    from idea.dialects.module import interface_of
+    from idea.passes.analysis.evaluate import NeedsInput
+
+    values: dict[str, Array] = {}
+    while True:
+        try:
+            if has_rates(compiler.module):
+                return StreamRates(compiler, compiler.bound(shapes, values)).of_ports()
+            return _from_interface(interface_of(compiler.lowered(shapes, values)))
+        except NeedsInput as needed:
+            if needed.input in values or needed.input not in parameters:
+                raise
+            values[needed.input] = parameters[needed.input]
+
+
+def _from_interface(interface: Interface) -> PortRates:
+    """Lowered IR records the most tokens that an output can get for each of one input."""
+    rates = PortRates({port.name: Rate(port.name) for port in interface.inputs if port.stream})
+    streams = [port.name for port in interface.outputs if port.stream]
+    for slot in interface.slots:
+        # A slot's label may go on to a field, or to the axis of a variable array.
+        name, source = (re.split("[.#]", label)[0] for label in (slot.label, slot.source))
+        if slot.role == "output" and name in streams:
+            rate = Rate(
+                source or streams[0], Fraction(*slot.ratio), None, frozenset({source} - {""})
+            )
+            rates.outputs.setdefault(name, rate)
+    if any(entry.kernel or entry.pieces for entry in interface.imports):
+        rates.effects.extend(
+            Rate(name, dynamic=None, needs=frozenset({name})) for name in rates.inputs
+        )
+    return rates
+
+
+def sample_rates(rates: Mapping[str, Rate], known: Mapping[str, float]) -> dict[str, float]:
+    """In tokens a second, for each of `rates` whose source is `known` to run at so many."""
+    return {
+        name: float(Fraction(known[rate.source]) * rate.ratio)
+        for name, rate in rates.items()
+        if rate.source in known
+    }
