@@ -30,7 +30,8 @@ class Instance(Protocol):
 
 
 class Executable(Protocol):
-    def start(self, kernels: Kernels) -> Instance: ...
+    def start(self, kernels: Kernels, rate: float | None) -> Instance:
+        """With no sample rate, time is that of the monotonic clock."""
 
 
 class Backend(Protocol):

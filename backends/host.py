@@ -1,7 +1,8 @@
-"""What a program asks of the process that runs it: printing, and calling kernels."""
+"""What a program asks of the process that runs it: printing, the time, and calling kernels."""
 
 import ctypes
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +24,27 @@ def _text(piece: Any) -> str:
     if isinstance(piece, np.floating):
         return format(float(piece), ".7g" if piece.itemsize == 4 else ".15g")
     return str(piece)
+
+
+class RealClock:
+    """The monotonic clock in nanoseconds, read once for each firing. Firings are told apart by
+    their logical time."""
+
+    def __init__(self) -> None:
+        self._token, self._now = -1, 0
+        self._wake: int | None = None
+
+    def now(self, token: int) -> int:
+        if token != self._token:
+            if self._wake is not None and token > self._token:
+                while (left := self._wake - time.monotonic_ns()) > 0:
+                    time.sleep(min(left / 1e9, 3600))
+            self._token, self._now, self._wake = token, time.monotonic_ns(), None
+        return self._now
+
+    def wake(self, token: int, deadline: int) -> None:
+        self.now(token)
+        self._wake = deadline if self._wake is None else min(self._wake, deadline)
 
 
 def is_c_function(kernel: object) -> bool:

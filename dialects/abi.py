@@ -24,6 +24,10 @@ GROW = "idea.grow"
 """Imported. Takes a slot and a number of tokens, and makes room for them or sets the status."""
 POLL = "idea.poll"
 """Imported. Sets the status if the caller wants the run to stop."""
+NOW = "idea.now"
+"""Imported. Takes a logical time, and gives the monotonic clock for the firing at that time."""
+WAKE = "idea.wake"
+"""Imported. Takes a logical time and a deadline, until which the next firing may sleep."""
 
 
 class Word(IntEnum):
@@ -36,7 +40,10 @@ class Word(IntEnum):
     """Done since the last poll."""
     TICKS = 5
     """How far a program without stream inputs is to run, counted from its start."""
-    COUNTERS = 6
+    RATE = 6
+    """The bits of the sample rate as a double, or 0 for the monotonic clock."""
+    FINISHED = 7
+    COUNTERS = 8
 
 
 STOPPED = -1
@@ -90,6 +97,8 @@ class Interface:
     slots: list[Slot] = field(default_factory=list)
     sites: list[Site] = field(default_factory=list)
     imports: list[Import] = field(default_factory=list)
+    endless: bool = False
+    """It fires for as long as it is asked to: no machine's end stops it."""
     words: int = 0
     state_bytes: int = 0
 
@@ -119,6 +128,7 @@ class Interface:
                 )
                 for entry in data["imports"]
             ],
+            bool(data["endless"]),
             data["words"],
             data["state_bytes"],
         )

@@ -61,7 +61,7 @@ def read_by(equation: Operation) -> list[SSAValue]:
 
 
 def has_effects(equation: Operation) -> bool:
-    return any(isinstance(op, stream.PrintOp | stream.KernelOp) for op in equation.walk())
+    return any(isinstance(op, stream.EFFECTS) for op in equation.walk())
 
 
 def port_of(name: str, variable: SSAValue, dynamic_axes: tuple[int, ...] = ()) -> Port:

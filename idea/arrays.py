@@ -9,6 +9,9 @@ import numpy as np
 from idea.diagnostics import InputError
 from idea.dialects.ports import Array, Port
 
+UNTIL_THE_END = 2**48
+"""More tokens than any run gets through."""
+
 
 def describe(port: Port) -> str:
     sizes = ["tokens"] * port.stream + [str(size) for size in port.shape]
@@ -115,7 +118,7 @@ def check_output(port: Port, array: Any) -> None:
 
 
 def token_count(tokens: Any) -> int:
-    if not hasattr(tokens, "__index__") or not 0 <= operator.index(tokens) < 2**48:
+    if not hasattr(tokens, "__index__") or not 0 <= operator.index(tokens) <= UNTIL_THE_END:
         raise InputError(
             "tokens", f"the number of tokens must be a whole number from 0 up, not {tokens!r}"
         )

@@ -22,6 +22,7 @@ from idea.dialects.variables import input_ports, output_ports
 from idea.frontend.sources import Sources
 from idea.options import Options
 from idea.passes import bind, pipeline
+from idea.passes.analysis.liveness import is_endless
 from idea.passes.lower_ranges import LowerRanges
 from idea.passes.rewriting import find
 from idea.recursion import allow_deep_recursion
@@ -36,6 +37,7 @@ class Build:
     executable: Executable
     inputs: Sequence[Port]
     outputs: Sequence[Port]
+    endless: bool
     kernels: Mapping[str, CompileError]
     """The kernels that it calls, each with the error for leaving it unbound."""
 
@@ -139,9 +141,11 @@ class Compiler:
                     self.bound(shapes, values, pulled=pulled),
                 )
                 calls = {op.label.data: span_of(op) for op in find(final, stream.KernelOp)}
+            program = None if has_interface(final) else stream.ProgramOp.find(final)
+            endless = is_endless(program) if program else interface_of(final).endless
             hint = "bind it with 'kernels={...}', or with '--kernels'"
             unbound = {
                 name: CompileError("name", f"the kernel '{name}' is not bound", span, hint=hint)
                 for name, span in calls.items()
             }
-            return Build(self.backend.build(runnable), *ports_of(final), unbound)
+            return Build(self.backend.build(runnable), *ports_of(final), endless, unbound)

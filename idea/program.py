@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from idea.arrays import as_input, check_output, describe, token_count
+from idea.arrays import UNTIL_THE_END, as_input, check_output, describe, token_count
 from idea.backends import Instance, Results
 from idea.diagnostics import IdeaError, IdeaWarning, InputError, OptionError, did_you_mean
 from idea.dialects.ports import Array, Port
@@ -90,20 +90,22 @@ class Program:
     ) -> Results:
         """Run from the start, over whole inputs. Gives each output by name.
 
-        A program without stream inputs gives `tokens` tokens. `out` has arrays to fill.
+        A program without stream inputs gives `tokens` tokens, or runs until its machines end. `out` has arrays to fill.
         """
         arrays = self.convert(inputs, self.inputs)
         has_streams = any(port.stream for port in self.inputs)
         if tokens is not None and has_streams:
             raise InputError("tokens", "'tokens' is only for programs without stream inputs")
-        if tokens is None and not has_streams and any(port.stream for port in self.outputs):
-            message = "the program has no stream inputs, so it needs a number of tokens"
-            raise InputError("tokens", message, hint="give 'tokens=N', or '--tokens N'")
         check_rate(rate)
         build = self.build_for(arrays, pulled=False)
+        if tokens is None and not has_streams:
+            if build.endless:
+                message = "the program has no stream inputs, so it needs a number of tokens"
+                raise InputError("tokens", message, hint="give 'tokens=N', or '--tokens N'")
+            tokens = UNTIL_THE_END
         targets = _direct_targets(build, out, arrays) if out else {}
         try:
-            instance = self.instantiate(build, arrays, targets)
+            instance = self.instantiate(build, arrays, rate, targets)
             results = instance.push(arrays, token_count(tokens or 0), targets)
         except IdeaError as error:
             self.quote(error)
@@ -117,7 +119,7 @@ class Program:
     ) -> Stream:
         """A run that keeps its state from one block of tokens to the next."""
         check_rate(rate)
-        return Stream(self, parameters)
+        return Stream(self, parameters, rate)
 
     # What follows is for `Stream`.
 
@@ -200,9 +202,13 @@ class Program:
         return build
 
     def instantiate(
-        self, build: Build, parameters: Mapping[str, Array], out: Mapping[str, Array]
+        self,
+        build: Build,
+        parameters: Mapping[str, Array],
+        rate: float | None,
+        out: Mapping[str, Array],
     ) -> Instance:
-        instance = build.executable.start(self._options.kernels)
+        instance = build.executable.start(self._options.kernels, rate)
         instance.set(parameters, out)
         return instance
 

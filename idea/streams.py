@@ -21,8 +21,10 @@ _NO_OUT: Mapping[str, Array] = {}
 class Stream:
     """What `Program.start` gives. How the input is cut into blocks changes only rounding."""
 
-    def __init__(self, program: Program, parameters: Mapping[str, Any] | None) -> None:
-        self._program = program
+    def __init__(
+        self, program: Program, parameters: Mapping[str, Any] | None, rate: float | None
+    ) -> None:
+        self._program, self._rate = program, rate
         self._stream_ports = [port for port in program.inputs if port.stream]
         self._parameter_ports = [port for port in program.inputs if not port.stream]
         self._parameters = _copies(program.convert(parameters, self._parameter_ports))
@@ -125,7 +127,7 @@ class Stream:
             try:
                 if self._build is not None:
                     self._instance = self._program.instantiate(
-                        self._build, self._parameters, _NO_OUT
+                        self._build, self._parameters, self._rate, _NO_OUT
                     )
             except BaseException as error:
                 self._fail(error)

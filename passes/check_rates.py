@@ -15,8 +15,8 @@ from idea.passes.analysis.network import Network, Node
 from idea.passes.analysis.rates import Rates
 from idea.passes.analysis.windows import Reach, Window, windows_of
 from idea.passes.base import ProgramPass
+from idea.passes.lower_machines import LowerMachines
 from idea.passes.rewriting import erase, find, statements
-from idea.passes.specialise import Specialise
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class CheckRates(ProgramPass):
     """
 
     name = "check-rates"
-    follows = Specialise
+    follows = LowerMachines
 
     @classmethod
     def is_needed(cls, program: stream.ProgramOp) -> bool:
@@ -103,6 +103,10 @@ def _check(network: Network) -> None:
                 _require_tokens(node, clocks)
             for variable in node.windows:
                 _require_shared_rate(variable, len(node.members), node.op, clocks)
+            if clocks.depth(statement) and find(node.op, stream.ClockOp):
+                hint = "move it out of the conditional whose condition is a dynamic stream"
+                message = "'wait' and 'wallclock' need a static rate to tell the time by"
+                raise CompileError("rate", message, span_of(statement.op), hint=hint)
             if node.slack is not None and declaration_of(node.slack).extents:
                 raise CompileError(
                     "rate", "a mapped call cannot emit at a dynamic rate", span_of(node.op)

@@ -15,6 +15,8 @@ from idea.passes.base import ProgramPass
 from idea.passes.map_statements import map_statements
 from idea.passes.rewriting import erase, find, move, replace, walk
 
+_DECLARERS = (stream.ProgramOp, stream.FuncOp, stream.LoopOp)
+
 
 @dataclass(frozen=True)
 class Inline(ProgramPass):
@@ -80,9 +82,9 @@ def _inline(call: stream.CallOp, function: stream.FuncOp) -> None:
         formal.replace_all_uses_with(actual)
     results: list[SSAValue] = list(end.operands)
     erase(end)
-    # Variables belong to the program or to a loop, not to a branch.
+    # Variables belong to the program or to a loop, not to a branch or a state.
     outermost: Operation = call
-    while isinstance(around := outermost.parent_op(), stream.BranchOp):
+    while (around := outermost.parent_op()) and not isinstance(around, _DECLARERS):
         outermost = around
     move((op for op in body.ops if op.results), Build.before(outermost))
     move(body.ops, Build.before(call))

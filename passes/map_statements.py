@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from xdsl.ir import Block, Operation, SSAValue
 
-from idea.dialects import ranges, stream
+from idea.dialects import ranges, statemachine, stream
 from idea.dialects.builder import Build
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import element_of, is_stream
@@ -53,6 +53,8 @@ def _affected(body: Block, seeds: Iterable[SSAValue]) -> tuple[list[SSAValue], l
     for branch in find(body, stream.BranchOp):
         if declaration_of(branch.selector).extents:
             mapped[branch.selector] = None
+    machines = find(body, statemachine.MachineOp)
+    mapped.update(dict.fromkeys(machine.state for machine in machines))
     affected: dict[Operation, None] = {}
     while True:
         count = len(affected)

@@ -11,10 +11,12 @@ from idea.passes.check_bounds import CheckBounds
 from idea.passes.check_causality import CheckCausality
 from idea.passes.check_rates import CheckRates
 from idea.passes.expand_fourier import ExpandFourier
+from idea.passes.expand_math import ExpandMath
 from idea.passes.fuse import Fuse
 from idea.passes.inline import Inline
 from idea.passes.lower_branches import LowerBranches
 from idea.passes.lower_loops import LowerLoops
+from idea.passes.lower_machines import LowerMachines
 from idea.passes.lower_ranges import LowerRanges
 from idea.passes.plan_buffers import PlanBuffers
 from idea.passes.prune import Prune
@@ -33,6 +35,8 @@ def checks() -> list[ModulePass]:
         # A size may be the result of a call, so inlining comes first.
         Inline(),
         Specialise(),
+        # A machine may be in a function, and no later pass knows about machines.
+        LowerMachines(),
         # Indices are analysed once their sizes are folded in.
         Simplify(),
         CheckRates(),
@@ -62,6 +66,8 @@ def default_pipeline(
         RelaxArithmetic(),
         Tile(tile),
         Vectorize(vectorize),
+        # After vectorising, which an expansion's branch to its rare slow path would prevent.
+        ExpandMath(),
         # Fusion has removed buffers, and lifetimes are those of the final loops.
         PlanBuffers(),
         LowerRanges(),

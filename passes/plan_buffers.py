@@ -16,7 +16,7 @@ from idea.dialects.types import dtype_of
 from idea.passes import rewriting
 from idea.passes.analysis import effects
 from idea.passes.base import Pass, functions
-from idea.passes.schedule import ScheduleBlocks
+from idea.passes.expand_math import ExpandMath
 from idea.passes.schedule.memory import WORDS
 
 BYTES = MemRefType(i8, [DYNAMIC_INDEX])
@@ -36,7 +36,7 @@ class PlanBuffers(Pass):
     """
 
     name = "plan-buffers"
-    follows = ScheduleBlocks
+    follows = ExpandMath
 
     @classmethod
     def has_work(cls, module: ModuleOp) -> bool:

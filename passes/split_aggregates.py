@@ -15,6 +15,7 @@ from idea.dialects.ranges import declaration_of
 from idea.dialects.types import RecordType, dtype_of, element_of, is_stream
 from idea.dialects.variables import input_ports, output_ports, shape_of
 from idea.passes.analysis import accumulators
+from idea.passes.analysis.liveness import is_endless
 from idea.passes.base import ProgramPass
 from idea.passes.complex_arithmetic import EXPANSIONS
 from idea.passes.expand_fourier import ExpandFourier
@@ -40,7 +41,10 @@ class SplitAggregates(ProgramPass):
     def rewrite(self, program: stream.ProgramOp) -> None:
         module = program.parent_op()
         if isinstance(module, ModuleOp) and self.is_needed(program):
-            set_interface(module, Interface(input_ports(program), output_ports(program)))
+            set_interface(
+                module,
+                Interface(input_ports(program), output_ports(program), endless=is_endless(program)),
+            )
             splitter = _Splitter(Definitions(program.body.block))
             splitter.split_block(program.body.block)
             for op in reversed(splitter.finished):

@@ -4,6 +4,7 @@ plainly right: it shares no scheduling, lowering or folding with the compiled pa
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from xdsl.dialects.builtin import ModuleOp
 from idea.backends import Kernels, Results
 from idea.backends.interpreter.bodies import unsupported
 from idea.backends.interpreter.counts import Counts
+from idea.backends.interpreter.machines import deciding_the_end
 from idea.backends.interpreter.network import Network
 from idea.backends.interpreter.nodes import Equation, Node
 from idea.backends.interpreter.statements import Statement, assign_levels, tokens_within
@@ -36,15 +38,15 @@ class Interpreter:
 class Interpreted:
     program: stream.ProgramOp
 
-    def start(self, kernels: Kernels) -> "Run":
-        return Run(self.program, kernels)
+    def start(self, kernels: Kernels, rate: float | None) -> "Run":
+        return Run(self.program, kernels, rate)
 
 
 class Run:
-    def __init__(self, program: stream.ProgramOp, kernels: Kernels) -> None:
+    def __init__(self, program: stream.ProgramOp, kernels: Kernels, rate: float | None) -> None:
         allow_deep_recursion()
         self.program = program
-        self.network = Network(program, kernels)
+        self.network = Network(program, kernels, rate)
         variable = self.network.top.variable
         self.inputs: dict[str, Variable] = {
             op.label.data: variable(op.variable) for op in program.inputs
@@ -101,6 +103,14 @@ class Run:
             list(dict.fromkeys(n.statement for n in self.top_nodes)), list(self.given)
         )
         self._pace()
+        self.network.tokens_per_firing = cache(
+            lambda s: self.counts.tokens_per_firing(s, self.clock)
+        )
+        effects = [node for node in self.top_nodes if node.effect]
+        outputs = [vs[0] for _, vs in self.outputs.values() if isinstance(vs[0], Stream)]
+        self.last_machines = deciding_the_end(
+            [*effects, *(n for v in outputs for n in v.definers)], outputs
+        )
         return nodes
 
     def _find_inputs(self) -> None:
@@ -149,9 +159,14 @@ class Run:
             variable.made.update(((start + n, 0), np.array(t)) for n, t in enumerate(streams[name]))
         longest = max(arrivals.values())
         # Only effects can tell in which order tokens are made.
-        step = 1 if any(node.effect for node in self.top_nodes) else max(longest, 1)
+        stepwise = self.last_machines or any(node.effect for node in self.top_nodes)
+        step = 1 if stepwise else max(longest, 1)
         with np.errstate(all="ignore"):
-            for done in range(0, longest, step):
+            for done in range(0, longest if self.top_nodes or self.streams else 0, step):
+                if self.last_machines and all(
+                    m.has_ended(self.fired[m.statement]) for m in self.last_machines
+                ):
+                    break
                 for statement, count in arrivals.items():
                     self.given[statement] += max(0, min(step, count - done))
                 self._advance()

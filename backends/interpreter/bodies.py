@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,6 +32,10 @@ class Firing(Protocol):
 
     @property
     def kernels(self) -> Kernels: ...
+
+    @property
+    def time(self) -> tuple[Fraction, float | None, host.RealClock]:
+        """The tokens of the first input that pass in a firing, the sample rate, and the clock."""
 
     def outer(self, value: SSAValue) -> Any:
         """A value defined outside the equation."""
@@ -235,6 +240,22 @@ def _kernel(op: stream.KernelOp) -> Step:
     return step
 
 
+def _timer(op: stream.ClockOp | stream.WakeOp) -> Step:
+    def step(frame: Frame) -> None:
+        (tokens, rate, clock), firing = frame.firing.time, frame.firing.number or 0
+        if isinstance(op, stream.WakeOp):
+            if rate is None:
+                clock.wake(int(firing * tokens), frame[op.time])
+        elif rate is None:
+            frame.update(zip(op.results, (clock.now(int(firing * tokens)), 1, np.float64(1e9))))
+        else:
+            frame.update(
+                zip(op.results, (firing * tokens.numerator, tokens.denominator, np.float64(rate)))
+            )
+
+    return step
+
+
 _STEPS: dict[type[Operation], Callable[[Any], Step]] = {
     ranges.MapOp: _map,
     collapse.ReduceOp: _reduce,
@@ -248,5 +269,7 @@ _STEPS: dict[type[Operation], Callable[[Any], Step]] = {
     ranges.FourierOp: _fourier,
     stream.PrintOp: _print,
     stream.KernelOp: _kernel,
+    stream.ClockOp: _timer,
+    stream.WakeOp: _timer,
     stream.WindowOp: lambda op: lambda frame: None,
 }

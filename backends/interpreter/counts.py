@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -77,22 +77,35 @@ class Counts:
                     pending.append(statement)
         return found
 
+    def rates(
+        self, start: Statement, avoiding: Container[Statement] = ()
+    ) -> dict[Statement, Fraction]:
+        """Firings for each firing of `start`, of the statements that static rates connect to it."""
+        rates, pending = {start: Fraction(1)}, [start]
+        while pending:
+            here = pending.pop()
+            for edge in (*self.into[here], *self.out_of[here]):
+                forward = edge.source is here
+                other = edge.reader if forward else edge.source
+                if not edge.dynamic and other not in rates and other not in avoiding:
+                    ratio = Fraction(edge.produced, edge.consumed)
+                    rates[other] = rates[here] * (ratio if forward else 1 / ratio)
+                    pending.append(other)
+        return rates
+
+    def tokens_per_firing(self, statement: Statement, clock: Statement) -> Fraction:
+        """Measured against the first input, or else the first stream that is paced."""
+        rates = self.rates(statement, avoiding=[] if statement is clock else [clock])
+        ties = (edge for edge in self.out_of[clock] if edge.reader in rates)
+        return next((rates[edge.reader] * edge.consumed for edge in ties), Fraction(1))
+
     def pace_the_rest(self, clock: Statement) -> set[Statement]:
         """In each group that nothing ties down, pace the fastest streams. Gives their statements."""
         paced: set[Statement] = set()
         for start in list(self.statements):
             if start in self.settled or start.depth:
                 continue
-            rates, pending = {start: Fraction(1)}, [start]
-            while pending:
-                here = pending.pop()
-                for edge in (*self.into[here], *self.out_of[here]):
-                    forward = edge.source is here
-                    other = edge.reader if forward else edge.source
-                    if not edge.dynamic and other not in rates:
-                        ratio = Fraction(edge.produced, edge.consumed)
-                        rates[other] = rates[here] * (ratio if forward else 1 / ratio)
-                        pending.append(other)
+            rates = self.rates(start)
             fixed = {s: not any(getattr(n.op, "slack", None) for n in s.nodes) for s in rates}
             speeds = {s: rate * (s.produces if fixed[s] else 1) for s, rate in rates.items()}
             fastest = max(speeds.values())

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.backends import Kernels
+from idea.backends.host import RealClock
 from idea.backends.interpreter import scalars
 from idea.backends.interpreter.bodies import Body, unsupported
+from idea.backends.interpreter.machines import Machine
 from idea.backends.interpreter.nodes import Branch, Carry, Equation, Gather, Loop, Node, Place
 from idea.backends.interpreter.statements import Statement
 from idea.backends.interpreter.variables import Parameter, Stream, Variable, View
-from idea.dialects import ranges, stream
+from idea.dialects import ranges, statemachine, stream
 from idea.dialects.types import dtype_of, element_of, is_stream
 from idea.dialects.variables import ancestors, filled_value, has_effects, read_by, written_by
 
@@ -27,8 +30,10 @@ _PASSIVE = (
 
 
 class Network:
-    def __init__(self, program: stream.ProgramOp, kernels: Kernels) -> None:
-        self.kernels = kernels
+    def __init__(self, program: stream.ProgramOp, kernels: Kernels, rate: float | None) -> None:
+        self.kernels, self.rate, self.clock = kernels, rate, RealClock()
+        self.tokens_per_firing: Callable[[Statement], Fraction] = lambda statement: Fraction(1)
+        self.machines: list[Machine] = []
         self.nodes: list[Node] = []
         self._bodies: dict[Block, Body] = {}
         self.top = Scope(self, None)
@@ -43,6 +48,11 @@ class Network:
         """Expand the calls. How many instances there are can depend on the parameters."""
         self.top.complete()
         self.nodes.sort(key=lambda node: node.order)
+        for node in reversed(self.nodes):
+            if (loop := node.place.loop) is not None and not node.once:
+                loop.reads += node.reads
+        for machine in self.machines:
+            machine.link(self.nodes)
 
     def live(self, outputs: Iterable[Variable]) -> list[Node]:
         """The nodes that an output or an effect needs, in source order."""
@@ -89,6 +99,7 @@ class Scope:
 
     network: Network
     top: Scope | None
+    within: tuple[Scope, Operation] | None = None
     values: dict[SSAValue, Any] = field(default_factory=dict)
     _unexpanded: dict[stream.CallOp, tuple[Place, tuple[int, ...]]] = field(default_factory=dict)
     _unlinked: list[Node] = field(default_factory=list)
@@ -98,16 +109,29 @@ class Scope:
         """A view of a variable, or a size."""
         if value not in self.values:
             op = value.owner
-            assert isinstance(op, Operation)
-            if self.top is not None and not any(
-                isinstance(o, stream.FuncOp) for o in ancestors(op)
+            if self.within is not None and not self.within[1].is_ancestor(op):
+                return self.within[0].value(value)
+            if (
+                self.within is None
+                and self.top is not None
+                and not any(
+                    isinstance(o, stream.FuncOp)
+                    for o in ancestors(op)  # type: ignore[arg-type]
+                )
             ):
                 return self.top.value(value)
+            assert isinstance(op, Operation)
             if isinstance(op, stream.CallOp):
                 self._expand(op)
             else:
                 self.values[value] = self._size(op)
         return self.values[value]
+
+    def without_tokens(self, section: Operation) -> Scope:
+        """A scope in which what a section sets goes to variables of its own, which no one reads."""
+        shadow = Scope(self.network, self.top or self, within=(self, section))
+        self._instances.append(shadow)
+        return shadow
 
     def variable(self, value: SSAValue) -> Any:
         return self.value(value).variable
@@ -136,17 +160,22 @@ class Scope:
                     parameter.value = filled_value(op).reshape(parameter.shape)
                 case stream.EquationOp():
                     node = Equation(self, place, op, here, bool(op.once), effect=has_effects(op))
-                    self._add(node, [self.variable(v) for v in written_by(op)])
+                    self.add(node, [self.variable(v) for v in written_by(op)])
                 case stream.BranchOp() if op.reset is None:
                     self._declare_branch(op, place, here)
                 case stream.LoopOp() if not op.members and op.guard is None:
                     self._declare_loop(op, place, here)
+                case statemachine.MachineOp():
+                    self.network.machines.append(Machine(self, op, place, here))
+                case statemachine.Section() | statemachine.TransitionOp():
+                    assert place.machine is not None
+                    place.machine.declare(op, place, here)
                 case stream.CallOp():
                     self._unexpanded[op] = place, here
                 case _ if not isinstance(op, _PASSIVE) and scalars.function_of(op) is None:
                     raise unsupported(op)
 
-    def _new_variable(self, handle: SSAValue, shape: Any, place: Place) -> Variable:
+    def new_variable(self, handle: SSAValue, shape: Any, place: Place) -> Variable:
         dtype = dtype_of(element_of(handle))
         variable = (
             Stream(dtype, shape, loop=place.loop) if is_stream(handle) else Parameter(dtype, shape)
@@ -159,9 +188,9 @@ class Scope:
         return variable
 
     def _declare_variable(self, op: ranges.Declaration, place: Place) -> None:
-        self._new_variable(op.results[0], lambda: tuple(map(self.value, op.extents)), place)
+        self.new_variable(op.results[0], lambda: tuple(map(self.value, op.extents)), place)
 
-    def _add(self, node: Node, writes: list[Variable]) -> None:
+    def add(self, node: Node, writes: list[Variable]) -> None:
         node.writes = writes
         node.statement = node.place.statement or Statement()
         for variable in writes:
@@ -172,7 +201,7 @@ class Scope:
         self._unlinked.append(node)
 
     def _declare_branch(self, op: stream.BranchOp, place: Place, order: tuple[int, ...]) -> None:
-        branch = Branch(op, self.value(op.selector))
+        branch = Branch(self.value(op.selector), len(op.cases), bool(op.tolerant))
         statement = place.statement or Statement(branch)
         if op.tolerant and place.statement is None:
             # The condition of a `when` is read at the rate of the whole statement.
@@ -182,7 +211,9 @@ class Scope:
                     node.writes[0].statement = statement  # type: ignore[attr-defined]
         outer = place if place.statement else Place(statement=statement)
         for number, case in enumerate(op.cases):
-            inner = Place(place.loop, outer, branch, number, statement=statement)
+            inner = Place(
+                place.loop, outer, branch, number, statement=statement, machine=place.machine
+            )
             self.declare(case.block, inner, (*order, number))
         if op.awaited is not None:
             branch.find_awaited = lambda: self.variable(op.awaited)  # type: ignore[arg-type]
@@ -193,7 +224,7 @@ class Scope:
         self.declare(op.body.block, loop.inside, order)
         loop.condition = self.variable(op.condition)
         loop.carries = [Carry(*map(self.variable, carry.operands)) for carry in op.carries]
-        self._add(loop, [carry.final for carry in loop.carries])
+        self.add(loop, [carry.final for carry in loop.carries])
 
     def _expand(self, call: stream.CallOp) -> None:
         place, order = self._unexpanded.pop(call)
@@ -217,10 +248,10 @@ class Scope:
             if not sizes:
                 self.values[handle] = first
                 continue
-            whole = self._new_variable(handle, lambda first=first: sizes + first.shape, place)
+            whole = self.new_variable(handle, lambda first=first: sizes + first.shape, place)
             node = Gather(self, place, call, order, not is_stream(handle), parts=parts)
             node.reads = [part.variable for part in parts.values()]
-            self._add(node, [whole])
+            self.add(node, [whole])
 
     def complete(self) -> None:
         while self._unexpanded:

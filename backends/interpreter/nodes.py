@@ -5,18 +5,21 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from xdsl.ir import Operation, SSAValue
 
 from idea.backends import Kernels
+from idea.backends.host import RealClock
 from idea.backends.interpreter.bodies import Body, Frame
 from idea.backends.interpreter.variables import Moment, Parameter, Stream, Variable, View
 from idea.dialects import stream
 from idea.dialects.ports import Array
 
 if TYPE_CHECKING:
+    from idea.backends.interpreter.machines import Machine
     from idea.backends.interpreter.network import Scope
     from idea.backends.interpreter.statements import Statement
 
@@ -25,13 +28,12 @@ Member = tuple[int, ...]
 
 @dataclass(eq=False)
 class Branch:
-    op: stream.BranchOp
     selector: View
+    cases: int
+    tolerant: bool = False
+    watching: bool = False
     find_awaited: Callable[[], Variable | None] = lambda: None
-
-    @property
-    def cases(self) -> int:
-        return len(self.op.cases)
+    restarts: Callable[[int], bool] = lambda firing: False
 
     def choice(self, place: Place, firing: int, member: Member) -> int:
         variable = self.selector.variable
@@ -50,6 +52,8 @@ class Place:
     member: Member | None = None
     """Set where a mapped call has already fixed the member that the selector is asked about."""
     statement: Statement | None = None
+    machine: Machine | None = None
+    """The innermost machine around it."""
     _runs: dict[Member, list[int]] = field(default_factory=dict)
 
     def chain(self) -> Iterator[Place]:
@@ -83,7 +87,10 @@ class Place:
         runs = self._runs.setdefault(key, [0])
         while len(runs) <= firing + 1:
             known = len(runs)
-            run = runs[-1] + 1 if self.taken(known - 1, member) else 0
+            run = 0
+            if self.taken(known - 1, member):
+                restarts = any(p.branch and p.branch.restarts(known - 1) for p in self.chain())
+                run = 1 if restarts else runs[-1] + 1
             runs[known:] = runs[known:] or [run]
         return runs[firing + 1]
 
@@ -119,6 +126,8 @@ class Node:
     """The streams whose absent tokens it takes as 0."""
     delayed: set[Variable] = field(default_factory=set)
     """The streams that it reads only with a time index."""
+    remembered: dict[Variable, Callable[[int], Array]] = field(default_factory=dict)
+    """The variables for which a machine gives a held value or a retained event, by firing."""
     writes: list[Variable] = field(default_factory=list)
     effect: bool = False
     statement: Statement = field(init=False)
@@ -135,9 +144,10 @@ class Node:
     @cached_property
     def awaits(self) -> list[Variable]:
         """The streams without whose token it does not fire."""
-        if not any(p.branch and p.branch.op.tolerant for p in self.place.chain()):
+        if not any(p.branch and p.branch.tolerant for p in self.place.chain()):
             return []
-        streams = [v for v in self.reads if isinstance(v, Stream) and v not in self.polls]
+        exempt = self.polls | self.remembered.keys()
+        streams = [v for v in self.reads if isinstance(v, Stream) and v not in exempt]
         # Feedback within the statement does not keep it from firing.
         return [v for v in streams if v not in self.delayed or v.statement is not self.statement]
 
@@ -170,8 +180,9 @@ class Node:
             return loop.read(variable, loop.firing, time, ())
         if self.place.statement is None:
             return variable.token(firing * self.statement.consumes(variable) + time)
+        token_at = self.remembered.get(variable) or partial(self.place.read, variable)
         if time == 0:
-            return self.place.read(variable, firing)
+            return token_at(firing)
         # History belongs to the branch: it is this node's firings since the branch was entered.
         entered = firing - self.place.run_length(firing, member)
         earlier: Any = range(firing - 1, entered, -1)
@@ -179,7 +190,7 @@ class Node:
             earlier = list(itertools.islice((n for n in earlier if self.fires(n, member)), -time))
         if -time > len(earlier):
             return variable.zeros()
-        return self.place.read(variable, earlier[-time - 1])
+        return token_at(earlier[-time - 1])
 
     def draft(self, variable: Variable, moment: Moment) -> Array:
         if isinstance(variable, Stream):
@@ -205,6 +216,13 @@ class Firing(NamedTuple):
     @property
     def kernels(self) -> Kernels:
         return self.node.scope.network.kernels
+
+    @property
+    def time(self) -> tuple[Fraction, float | None, RealClock]:
+        node, network = self.node, self.node.scope.network
+        while node.place.loop is not None:
+            node = node.place.loop
+        return network.tokens_per_firing(node.statement), network.rate, network.clock
 
     def outer(self, value: SSAValue) -> Any:
         return self.node.scope.value(value)

@@ -122,11 +122,14 @@ def _update(statement: Statement) -> bool:
 
 def _level_from_inputs(statement: Statement) -> tuple[Level | None, Stream | None]:
     branch = statement.branch
-    if branch is not None and not branch.op.tolerant:
+    if branch is not None and not branch.tolerant:
         selector = branch.selector.variable
         if isinstance(selector, Stream) and selector.level is not None:
             return selector.level, selector
-    polled = {variable for node in statement.nodes for variable in node.polls}
+    polled: set[Variable] = set()
+    for node in statement.nodes:
+        watched = any(place.branch and place.branch.watching for place in node.place.chain())
+        polled.update(node.reads if watched else node.polls)
     best: tuple[Level | None, Stream | None] = None, None
     for variable in statement.inputs:
         level = variable.level

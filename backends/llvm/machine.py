@@ -1,6 +1,5 @@
 """LLVM's optimiser, code generator and loader. Nothing here imports xDSL."""
 
-import ctypes
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -53,7 +52,6 @@ class Loaded:
             self._engine = llvm.create_mcjit_compiler(
                 llvm.parse_assembly(""), _x86().create_target_machine()
             )
-            _load_maths()
             for name, address in imports.items():
                 llvm.add_symbol(name, address)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -61,8 +59,3 @@ class Loaded:
 
     def address(self, name: str) -> int:
         return int(self._engine.get_function_address(name))
-
-
-@cache
-def _load_maths() -> Any:
-    return ctypes.CDLL("libm.so.6", ctypes.RTLD_GLOBAL)

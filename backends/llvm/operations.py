@@ -46,13 +46,6 @@ _INTRINSICS = {
         "vector.fma": "fma",
     },
 }
-_C_LIBRARY = {
-    **{
-        f"math.{f}": f for f in ("exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos")
-    },
-    **{f"math.{f}": f for f in ("atan", "atan2", "sinh", "cosh", "tanh")},
-    **{"math.powf": "pow", "arith.remf": "fmod"},
-}
 _RELATIONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 
 
@@ -95,25 +88,8 @@ def compute(builder: Any, op: Operation, operands: Sequence[Value]) -> Value | N
         return getattr(builder, _CASTS[name])(operands[0], result)
     if op.name in _INTRINSICS:
         return call(builder, f"llvm.{_INTRINSICS[op.name]}.{mangled(result)}", result, operands)
-    if op.name in _C_LIBRARY:
-        return _lane_by_lane(builder, _C_LIBRARY[op.name], operands)
     special = _SPECIAL.get(op.name)
     return special(builder, op, *operands) if special else None
-
-
-def _lane_by_lane(builder: Any, function: str, operands: Sequence[Value]) -> Value:
-    type = operands[0].type
-    if not isinstance(type, ir.VectorType):
-        name = function + "f" * isinstance(type, ir.FloatType)
-        result = call(builder, name, type, operands)
-        # LLVM would fold a constant argument with different rounding.
-        builder.module.globals[name].attributes.add("nobuiltin")
-        return result
-    result = ir.Constant(type, ir.Undefined)
-    for lane in map(I32, range(type.count)):
-        scalars = [builder.extract_element(operand, lane) for operand in operands]
-        result = builder.insert_element(result, _lane_by_lane(builder, function, scalars), lane)
-    return result
 
 
 def _constant(builder: Any, op: Operation) -> Value:

@@ -23,7 +23,7 @@ class NativeCode:
         self.interface, self._load = interface, load
         self._linked: tuple[object, ...] | None = None
 
-    def start(self, kernels: Kernels) -> NativeInstance:
+    def start(self, kernels: Kernels, rate: float | None) -> NativeInstance:
         linked = self._linked
         if linked is None or linked[0] is not kernels:
             functions = bind_imports(self.interface, kernels)
@@ -32,4 +32,4 @@ class NativeCode:
             )
             entries = _ENTRY(library.address(SETUP)), _ENTRY(library.address(PROCESS))
             linked = self._linked = (kernels, entries, functions, library)
-        return NativeInstance(self.interface, *linked[1], keep=linked)  # type: ignore[misc]
+        return NativeInstance(self.interface, *linked[1], rate, keep=linked)  # type: ignore[misc]

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from idea.backends import Kernels, host
-from idea.dialects.abi import GROW, POLL, Import, Interface
+from idea.dialects.abi import GROW, NOW, POLL, WAKE, Import, Interface
 from idea.dialects.ports import Array, Port
 
 if TYPE_CHECKING:
@@ -70,10 +70,18 @@ _poll = ctypes.CFUNCTYPE(None)(functools.partial(operator.methodcaller("resume")
 _grow = _guarded(
     ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64), lambda *a: running.instance.grow(*a)
 )
+_now = _guarded(
+    ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64),
+    lambda token: running.instance.clock.now(token),
+)
+_wake = _guarded(
+    ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64),
+    lambda *a: running.instance.clock.wake(*a),
+)
 
 
 def bind_imports(interface: Interface, kernels: Kernels) -> dict[str, Any]:
-    functions = {POLL: _poll, GROW: _grow}
+    functions = {POLL: _poll, GROW: _grow, NOW: _now, WAKE: _wake}
     for entry in interface.imports:
         if not entry.kernel:
             functions[entry.symbol] = _printer(entry)

@@ -10,6 +10,7 @@ import numpy as np
 
 from idea import limits
 from idea.backends import Results
+from idea.backends.host import RealClock
 from idea.backends.native.callbacks import running
 from idea.diagnostics import RunError
 from idea.dialects.abi import ALIGNMENT, STOPPED, Interface, Slot, Word, slack_label
@@ -47,10 +48,14 @@ class _Part(NamedTuple):
 
 
 class NativeInstance:
-    def __init__(self, interface: Interface, setup: _Entry, process: _Entry, keep: object) -> None:
+    def __init__(
+        self, interface: Interface, setup: _Entry, process: _Entry, rate: float | None, keep: object
+    ) -> None:
         self._interface, self._setup, self._process, self._code = interface, setup, process, keep
         self._state = aligned_zeros(interface.state_bytes)
         self._words = memoryview(self._state[: 8 * interface.words]).cast("q")  # type: ignore[arg-type]
+        self._state[: 8 * interface.words].view(np.float64)[Word.RATE] = rate or 0
+        self.clock = RealClock()
         self._pointers = (ctypes.c_void_p * len(interface.slots))()
         self._arguments = address_of(self._state), ctypes.addressof(self._pointers)
         self._buffers: dict[int, Array] = {}
@@ -113,7 +118,9 @@ class NativeInstance:
             buffer = out.get(slot.label) if out else None
             if buffer is None:
                 most = arrived[slot.source] * slot.ratio[0] // slot.ratio[1] - given
-                if most * slot.token_bytes > _LARGEST_GUESS and slot.ratio != (1, 1):
+                if most * slot.token_bytes > _LARGEST_GUESS and (
+                    slot.ratio != (1, 1) or not self._interface.endless
+                ):
                     most = _LARGEST_GUESS // slot.token_bytes
                 buffer = np.empty((max(most, 0), *shape), dtype)
             words[slot.word + 1] = len(buffer)

@@ -16,12 +16,16 @@ from idea.dialects.stream.control import (
     RepeatOp,
     ReturnOp,
 )
-from idea.dialects.stream.effects import KernelOp, PrintOp
+from idea.dialects.stream.effects import EFFECTS, ClockOp, FinishOp, KernelOp, PrintOp, WakeOp
 from idea.dialects.stream.equations import EquationOp, ReadOp, ThinOp, WindowOp
 from idea.dialects.stream.program import InputOp, OutputOp, ProgramOp, VariableOp, declare
 from idea.dialects.types import TokensType
 
 __all__ = [
+    "EFFECTS",
+    "ClockOp",
+    "FinishOp",
+    "WakeOp",
     "BranchOp",
     "CallOp",
     "CarryOp",
@@ -49,7 +53,7 @@ Stream = Dialect(
         *(ProgramOp, VariableOp, InputOp, OutputOp),
         *(EquationOp, ReadOp, WindowOp, ThinOp),
         *(BranchOp, LoopOp, CarryOp, RepeatOp, FuncOp, ReturnOp, CallOp),
-        *(PrintOp, KernelOp),
+        *(PrintOp, KernelOp, ClockOp, WakeOp, FinishOp),
     ],
     [TokensType],
 )

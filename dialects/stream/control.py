@@ -47,6 +47,7 @@ class BranchOp(IRDLOperation):
     case is zeroed when the case is entered, and in a firing whose `reset` token is not zero.
 
     - `tolerant`: an equation inside whose dynamic input has no token does not fire.
+    - `watching`: it fires at the rate that its dynamic inputs were thinned from.
     - `awaiting %e`: case 1 is taken only when `%e` has a token.
     """
 
@@ -55,6 +56,7 @@ class BranchOp(IRDLOperation):
     reset = opt_operand_def(TokensType)
     awaited = opt_operand_def(TokensType)
     tolerant = opt_prop_def(UnitAttr)
+    watching = opt_prop_def(UnitAttr)
     cases = var_region_def("single_block")
     irdl_options = (AttrSizedOperandSegments(as_property=True),)
     traits = traits_def(NoTerminator())
@@ -67,10 +69,11 @@ class BranchOp(IRDLOperation):
         reset: SSAValue | None = None,
         awaited: SSAValue | None = None,
         tolerant: bool = False,
+        watching: bool = False,
     ) -> None:
         super().__init__(
             operands=[selector, reset, awaited],
-            properties={"tolerant": flag(tolerant)},
+            properties={"tolerant": flag(tolerant), "watching": flag(watching)},
             regions=[[Region(Block()) for _ in range(cases)]],
         )
 
@@ -84,6 +87,7 @@ class BranchOp(IRDLOperation):
         syntax.print_clause(printer, "reset", self.reset)
         syntax.print_clause(printer, "awaiting", self.awaited)
         printer.print_string(" tolerant" if self.tolerant else "")
+        printer.print_string(" watching" if self.watching else "")
         for number, case in enumerate(self.cases):
             printer.print_string(f" case {number} ")
             printer.print_region(case, print_empty_block=False)
@@ -96,6 +100,7 @@ class BranchOp(IRDLOperation):
             reset=syntax.parse_clause(parser, "reset"),
             awaited=syntax.parse_clause(parser, "awaiting"),
             tolerant=parser.parse_optional_keyword("tolerant") is not None,
+            watching=parser.parse_optional_keyword("watching") is not None,
         )
         while parser.parse_optional_keyword("case"):
             if parser.parse_integer() != len(op.regions):

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
-from xdsl.dialects.builtin import ArrayAttr, ComplexType, IndexType, StringAttr
+from xdsl.dialects.builtin import ArrayAttr, ComplexType, IndexType, StringAttr, f64, i64
 from xdsl.ir import Attribute, SSAValue, TypeAttribute
 from xdsl.irdl import (
     AttrSizedOperandSegments,
     IRDLOperation,
     irdl_op_definition,
+    operand_def,
     prop_def,
+    result_def,
     var_operand_def,
 )
 from xdsl.utils.exceptions import VerifyException
@@ -76,3 +78,46 @@ class KernelOp(IRDLOperation):
             operands=[inputs, outputs, sizes],
             properties={"label": StringAttr(label), "elements": ArrayAttr(elements)},
         )
+
+
+@prints_location
+@irdl_op_definition
+class ClockOp(IRDLOperation):
+    """The time of this firing, as `now / (steps * rate)` seconds.
+
+    Given a sample rate, `steps` make one token of the first input, and time is logical. Without
+    one, `now` counts the nanoseconds of the monotonic clock.
+    """
+
+    name = "stream.clock"
+    now = result_def(i64)
+    steps = result_def(i64)
+    rate = result_def(f64)
+    assembly_format = "attr-dict"
+
+    def __init__(self) -> None:
+        super().__init__(result_types=[i64, i64, f64])
+
+
+@irdl_op_definition
+class WakeOp(IRDLOperation):
+    """On the monotonic clock, the next firing comes at the earliest time that this one asks for."""
+
+    name = "stream.wake"
+    time = operand_def(i64)
+    assembly_format = "`at` $time attr-dict"
+
+    def __init__(self, time: SSAValue) -> None:
+        super().__init__(operands=[time])
+
+
+@irdl_op_definition
+class FinishOp(IRDLOperation):
+    """Once every one of these in a program has run, no output can get a token and no effect can
+    happen, so the run may end. Each runs at most once."""
+
+    name = "stream.finish"
+    assembly_format = "attr-dict"
+
+
+EFFECTS = (PrintOp, KernelOp, WakeOp, FinishOp)

@@ -1,5 +1,7 @@
 """The built-in names."""
 
+from idea.frontend.ctypes import DINT, DOUBLE
+
 REAL_FUNCTIONS = {
     **{name: f"math.{name}" for name in ("sqrt", "exp", "log", "log2", "log10", "atan2")},
     **{name: f"math.{name}" for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
@@ -21,4 +23,9 @@ ARITY = {
 
 TRANSFORMS = ("fft", "ifft")
 
-BUILTIN_NAMES = (*ARITY, *TRANSFORMS, "PI", "print")
+TIMERS = ("wait", "wallclock")
+"""Written in Idea, in `timers.idea`."""
+TIMERS_FILE = "<built-in>"
+CLOCK_TYPES = (DINT, DINT, DOUBLE)
+
+BUILTIN_NAMES = (*ARITY, *TRANSFORMS, *TIMERS, "PI", "print")

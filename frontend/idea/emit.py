@@ -4,10 +4,10 @@ from collections import ChainMap
 from collections.abc import Sequence
 
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import SSAValue
+from xdsl.ir import Operation, SSAValue
 
 from idea.diagnostics import CompileError
-from idea.dialects import ranges, stream
+from idea.dialects import ranges, statemachine, stream
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
 from idea.dialects.types import ArrayType, TokensType, is_stream
@@ -153,6 +153,26 @@ class _Function:
                     self.branch(statement, reads_streams)
                 case model.Loop():
                     self.loop(statement, reads_streams)
+                case model.Wake():
+                    self.equations.wake(statement)
+                case model.Transition():
+                    self.build.insert(statemachine.TransitionOp(statement.destination))
+                case model.Machine() | model.State() | model.Section():
+                    op = self.build.insert(self.machine_part(statement))
+                    for region, body in zip(op.regions, model.bodies(statement)):
+                        with self.build.inside(region.block):
+                            self.statements(body, reads_streams)
+
+    def machine_part(self, part: model.Machine | model.State | model.Section) -> Operation:
+        if isinstance(part, model.Machine):
+            return statemachine.MachineOp(self.handles[part.variable], part.initial)
+        if isinstance(part, model.State):
+            return statemachine.StateOp(part.name)
+        if part.keyword == "from":
+            return statemachine.FromOp(
+                [name for name in part.origins if name], None in part.origins
+            )
+        return statemachine.BeginOp() if part.keyword == "begin" else statemachine.EndOp()
 
     def call(self, call: model.Call) -> None:
         op = stream.CallOp(

@@ -12,7 +12,7 @@ from idea.dialects.builder import Build
 from idea.dialects.collapse import Operator
 from idea.dialects.types import ArrayType, is_stream
 from idea.frontend.arithmetic import Typed
-from idea.frontend.ctypes import INT, Type
+from idea.frontend.ctypes import DINT, INT, Type
 from idea.frontend.expressions import Expr
 from idea.frontend.idea import model, typing_rules
 from idea.frontend.idea.emit_expressions import Body
@@ -157,6 +157,11 @@ class Equations:
                 pieces.append(value.type.element)
                 values.append(value.value)
             b.insert(stream.PrintOp(pieces, values))
+
+    def wake(self, source: model.Wake) -> None:
+        with self.build.inside(self.build.insert(stream.EquationOp("wake")).body.block):
+            time = Body(self.build, self.handles, self.type_of).value_as(source.time, DINT)
+            self.build.insert(stream.WakeOp(time.value))
 
     def foreign(self, source: model.Foreign) -> None:
         """Copy the tokens into local arrays, call the kernel or the transform, and copy back."""

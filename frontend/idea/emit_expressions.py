@@ -16,7 +16,7 @@ from idea.frontend.arithmetic import Arithmetic, Typed
 from idea.frontend.ctypes import INT, Type
 from idea.frontend.expressions import Binary, Braces, Expr, Member, Ternary, Unary
 from idea.frontend.idea import model, syntax, typing_rules
-from idea.frontend.idea.builtins import REAL_FUNCTIONS
+from idea.frontend.idea.builtins import CLOCK_TYPES, REAL_FUNCTIONS
 from idea.frontend.idea.model import Range, Variable
 
 
@@ -88,6 +88,9 @@ class Body(Arithmetic):
                 return Typed(b.resize(size, INT.value), INT)
             case model.Read():
                 return self.read(node)
+            case model.Clock():
+                now = b.reuse("clock", lambda: b.insert(stream.ClockOp()).now)
+                return Typed(now.owner.results[node.part], CLOCK_TYPES[node.part])  # type: ignore[union-attr]
             case model.Builtin():
                 return self.builtin(node)
             case syntax.Cast():

@@ -16,6 +16,7 @@ from idea.diagnostics import CompileError
 from idea.frontend.ctypes import INT, Type, promoted
 from idea.frontend.expressions import Binary, Braces, Expr, Member, Ternary, Unary
 from idea.frontend.idea import model, syntax, typing_rules
+from idea.frontend.idea.builtins import CLOCK_TYPES
 from idea.frontend.idea.model import Variable
 
 
@@ -172,7 +173,7 @@ class Inference:
                 return True
             sources = foreign.inputs
         for equation in definitions.equations.get(variable, ()):
-            if any(isinstance(n, model.Read) and n.time for n in equation.value.walk()):
+            if model.changes_by_itself(equation.value):
                 return True
             sources = [*sources, *definitions.reads[equation], *equation.selectors]
         streams = [self.facts(instance, source).stream for source in sources]
@@ -206,6 +207,8 @@ class Inference:
         match node:
             case model.Literal() | syntax.Cast():
                 return node.type
+            case model.Clock():
+                return CLOCK_TYPES[node.part]
             case model.Read():
                 return self.facts(instance, node.variable).type
             case Member():

@@ -34,8 +34,14 @@ def check_merges(instance: Instance) -> None:
                 )
 
 
-def _targets(statements: Sequence[model.Statement]) -> dict[model.Variable, model.Equation]:
-    return {s.target: s for s in model.walk(statements) if isinstance(s, model.Equation)}
+def _targets(statements: Sequence[model.Statement]) -> dict[model.Variable, model.Statement]:
+    found: dict[model.Variable, model.Statement] = {}
+    for statement in model.walk(statements):
+        if isinstance(statement, model.Equation | model.Machine):
+            found[
+                statement.target if isinstance(statement, model.Equation) else statement.variable
+            ] = statement
+    return found
 
 
 def _reads(statements: Sequence[model.Statement]) -> Counter[model.Variable]:

@@ -82,10 +82,22 @@ class Builtin(Expr):
     arguments: list[Expr]
 
 
+@dataclass(eq=False)
+class Clock(Expr):
+    """One result of `stream.clock`. Only the built-in `wait` and `wallclock` can name these."""
+
+    part: int
+
+
 def free_ranges(*expressions: Expr | None) -> list[Range]:
     """The ranges used as values, in the order of their first use."""
     nodes = (node for root in expressions if root is not None for node in root.walk())
     return list(dict.fromkeys(node.range for node in nodes if isinstance(node, RangeValue)))
+
+
+def changes_by_itself(value: Expr) -> bool:
+    """Whether it reads history or the clock."""
+    return any(isinstance(n, Clock) or (isinstance(n, Read) and n.time) for n in value.walk())
 
 
 def read_whole(variable: Variable, span: Span, ranges: Sequence[Range] | None = None) -> Read:
@@ -177,6 +189,42 @@ class Foreign(Statement):
 
 
 @dataclass(eq=False)
+class Section(Statement):
+    keyword: str
+    """`begin`, `end`, or `from`, which has a second body for its `else`."""
+    bodies: list[list[Statement]]
+    origins: list[str | None] = field(default_factory=list)
+    """None is the machine's start."""
+
+
+@dataclass(eq=False)
+class State(Statement):
+    name: str
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Machine(Statement):
+    statedef: str
+    variable: Variable
+    initial: str
+    parts: list[Statement] = field(default_factory=list)
+    """Its states and sections, in the order in which they run."""
+
+
+@dataclass(eq=False)
+class Transition(Statement):
+    destination: str | None
+
+
+@dataclass(eq=False)
+class Wake(Statement):
+    """Says until when a program without stream inputs may sleep."""
+
+    time: Expr
+
+
+@dataclass(eq=False)
 class Function:
     """A function, or the top level. One source function gives one for each way it is called."""
 
@@ -205,11 +253,21 @@ def with_slack(variables: Sequence[Variable]) -> list[Variable]:
 def walk(statements: Sequence[Statement]) -> Iterator[Statement]:
     for statement in statements:
         yield statement
-        if isinstance(statement, Branch):
-            for case in statement.cases:
-                yield from walk(case)
-        elif isinstance(statement, Loop):
-            yield from walk(statement.body)
+        for body in bodies(statement):
+            yield from walk(body)
+
+
+def bodies(statement: Statement) -> list[list[Statement]]:
+    match statement:
+        case Branch():
+            return statement.cases
+        case Section():
+            return statement.bodies
+        case Loop() | State():
+            return [statement.body]
+        case Machine():
+            return [statement.parts]
+    return []
 
 
 def has_effects(statements: Sequence[Statement]) -> bool:
@@ -233,6 +291,8 @@ def variables_read(statement: Statement) -> list[Variable]:
         case Equation():
             expressions = [statement.value, statement.guard]
             used = [*(r for group in statement.indices for r in group), *statement.time]
+        case Wake():
+            expressions = [statement.time]
         case Print():
             expressions = [piece for piece in statement.pieces if isinstance(piece, Expr)]
     found: list[Variable] = []

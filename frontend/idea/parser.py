@@ -1,5 +1,7 @@
 """Idea's grammar."""
 
+from collections.abc import Callable
+
 from idea.diagnostics import CompileError
 from idea.frontend import ctypes
 from idea.frontend.expressions import Apply, Binary, Expr, ExpressionParser, Name, Unary
@@ -14,7 +16,9 @@ _REALS = {t.name: t for t in (ctypes.FLOAT, ctypes.DOUBLE, ctypes.COMPLEX, ctype
 _TYPE_WORDS = (*_INTEGER_BITS, *_REALS, "unsigned")
 _LEVELS = ("||", "^^", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
 # `range`, `kernel` and `import` are keywords only where a statement starts with them.
-_KEYWORDS = "if else when switch case default break for while do struct stream"
+_KEYWORDS = (
+    "if else when switch case default break for while do struct stream statedef statemachine"
+)
 _CLOSERS = {"(": ")", "[": "]"}
 
 
@@ -25,6 +29,10 @@ class Parser(ExpressionParser):
         operators=(*" ".join(_LEVELS).split(), *COLLAPSES, *"()[]{},;.?:=!~#`"),
         keywords=frozenset((*_KEYWORDS.split(), *_TYPE_WORDS)),
     )
+
+    def __init__(self, text: str, file: str) -> None:
+        super().__init__(text, file)
+        self._state_variables: list[str] = []
 
     def program(self) -> list[Statement]:
         statements: list[Statement] = []
@@ -121,6 +129,8 @@ class Parser(ExpressionParser):
             return [syntax.Import(following.span, path)]
         if self.at("struct") and self.peek(2).text == "{":
             return [self.struct()]
+        if self.at("statedef"):
+            return [self.statedef()]
         if self.at("kernel") and self.starts_kernel():
             return [self.kernel()]
         if self.starts_function():
@@ -179,13 +189,13 @@ class Parser(ExpressionParser):
 
     # Statements
 
-    def block(self) -> list[Statement]:
+    def block(self, statement: Callable[[], list[Statement]] | None = None) -> list[Statement]:
         opener = self.expect("{")
         statements: list[Statement] = []
         while not self.accept("}"):
             if self.peek().kind == "end":
                 raise CompileError("syntax", "this '{' is never closed", opener.span)
-            statements += self.statement()
+            statements += (statement or self.statement)()
         self.accept(";")
         return statements
 
@@ -201,6 +211,11 @@ class Parser(ExpressionParser):
                 return [self.switch()]
             if self.at("for", "while", "do"):
                 return [self.loop()]
+            if self.at("statemachine"):
+                return [self.machine()]
+            if self._state_variables and self.starts_section():
+                message = f"'{self.peek().text}' starts a section, which stands directly in a state"
+                raise CompileError("statemachine", message, self.peek().span)
             if self.starts_function():
                 hint = "check the braces before it"
                 message = "a function can be defined only at the top level"
@@ -225,7 +240,14 @@ class Parser(ExpressionParser):
         targets = self.separated(self.target)
         if self.at(";") and (targets[0].type or targets[0].stream):
             return [syntax.Declaration(target.span, target) for target in self.declared(targets)]
-        return [self.equation(targets)]
+        equation = self.equation(targets)
+        if (
+            targets[0].name in self._state_variables
+            and len(targets) == 1
+            and equation.operator == "="
+        ):
+            return [syntax.Transition(equation.span, targets[0].name, equation.value)]
+        return [equation]
 
     def range_definition(self) -> Statement:
         name = self.expect_name("the name of a range")
@@ -306,6 +328,59 @@ class Parser(ExpressionParser):
 
     def lacks_starts(self) -> bool:
         return all(self.peek(ahead).text != ";" for ahead in range(self.past(-1, "(")))
+
+    # State machines
+
+    def statedef(self) -> Statement:
+        def state() -> tuple[Name, Name | None]:
+            name = self.expect_name("the name of a state")
+            return name, self.expect_name("the name of a statedef") if self.accept(".") else None
+
+        self.advance()
+        states = self.enclosed("{", state, "}")
+        name = self.expect_name("the name of the statedef")
+        self.expect(";")
+        return syntax.StateDefinition(name.span, name.name, states)
+
+    def machine(self) -> Statement:
+        keyword = self.advance()
+        self.expect("(")
+        statedef, name = self.expect_name("the name of a statedef"), self.expect_name()
+        self.expect(")")
+        self._state_variables.append(name.name)
+        parts = self.block(self.machine_part)
+        self._state_variables.pop()
+        return syntax.Machine(
+            keyword.span,
+            statedef,
+            Target(name.span, name.name, ctypes.INT, stream=True),
+            [part for part in parts if isinstance(part, syntax.Section)],
+            [part for part in parts if isinstance(part, syntax.State)],
+        )
+
+    def machine_part(self) -> list[Statement]:
+        if self.at("begin", "end"):
+            return self.state_part()
+        name = self.expect_name("a state, 'begin' or 'end'")
+        return [syntax.State(name.span, name.name, self.block(self.state_part))]
+
+    def starts_section(self) -> bool:
+        if self.at("from") and self.peek(1).text == "(":
+            return self.peek(self.past(1, "(")).text not in ("=", ";", *COLLAPSES)
+        return self.at("begin", "end") and self.peek(1).text == "{"
+
+    def state_part(self) -> list[Statement]:
+        if not self.starts_section():
+            return self.statement()
+        keyword = self.advance()
+        if keyword.text != "from":
+            return [syntax.Section(keyword.span, keyword.text, self.block())]
+        with self.nested():
+            origins, body = self.parenthesised(), self.statement()
+            otherwise: list[Statement] = []
+            if self.accept("else"):
+                otherwise = self.state_part() if self.at("from") else self.statement()
+        return [syntax.From(keyword.span, origins, [otherwise, body])]
 
 
 def is_name(node: Expr, name: str) -> bool:

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 
 from idea import limits
 from idea.diagnostics import CompileError, Span
 from idea.frontend import ctypes
 from idea.frontend.expressions import Apply, Name
 from idea.frontend.idea import model, syntax
+from idea.frontend.idea.builtins import TIMERS, TIMERS_FILE
 from idea.frontend.idea.model import Range, Variable
+from idea.frontend.idea.parser import Parser
 from idea.frontend.idea.resolve_calls import Calls, Variant
 from idea.frontend.idea.resolve_expressions import Expressions, Place
+from idea.frontend.idea.resolve_machines import check_nesting, state_names
 from idea.frontend.idea.resolve_statements import Statements, require_all_set
 from idea.frontend.idea.scopes import Scope, placed
 from idea.frontend.sources import Sources
@@ -25,7 +30,10 @@ class Program:
 
 
 def resolve(statements: Sequence[syntax.Statement], file: str, sources: Sources) -> Program:
-    return _Resolver(Scope(model.Function("main", Span(file, 1, 1))), sources).program(statements)
+    top = model.Function("main", Span(file, 1, 1))
+    return _Resolver(Scope(top, Scope(top, names=state_names(statements))), sources).program(
+        statements
+    )
 
 
 @dataclass
@@ -39,6 +47,20 @@ class _Resolver:
     @property
     def statements(self) -> Statements:
         return Statements(Calls(self.function, self.header), self.sources)
+
+    @cached_property
+    def timers(self) -> list[syntax.Function]:
+        self.sources.add(TIMERS_FILE, (Path(__file__).parent / "timers.idea").read_text())
+        parsed = Parser(self.sources.texts[TIMERS_FILE], TIMERS_FILE).program()
+        return [source for source in parsed if isinstance(source, syntax.Function)]
+
+    def scope_around(self, source: syntax.Function) -> Scope:
+        """The built-in timers see the clock, and none of the program's names."""
+        if source.span.file != TIMERS_FILE:
+            return self.top
+        parts = enumerate(("clock_now", "clock_steps", "clock_rate"))
+        clock = Scope(self.top.function, names={n: model.Clock(source.span, p) for p, n in parts})
+        return clock.inner()
 
     def program(self, statements: Sequence[syntax.Statement]) -> Program:
         top, function = self.top, self.top.function
@@ -64,6 +86,7 @@ class _Resolver:
         for source in statements:
             if isinstance(source, syntax.Function) and source is not main:
                 self.function(source, Variant(), None)
+        check_nesting([function, *self.resolved.values()], statements)
         callees = [s for f in self.resolved.values() for s in model.walk(f.body)]
         read = {variable for s in callees for variable in model.variables_read(s)}
         return Program(function, read.intersection(function.variables))
@@ -88,6 +111,8 @@ class _Resolver:
         meaning = expressions.place.scope.find(name.name)
         if isinstance(meaning, syntax.Function):
             return meaning
+        if name.name in TIMERS:
+            return next(source for source in self.timers if source.name == name.name)
         if name.name not in self.transforms:
             span = name.span
             signal, result = (syntax.Target(span, n, dimensions=[[Name(span, "n")]]) for n in "xy")
@@ -108,7 +133,7 @@ class _Resolver:
         if (source, variant) not in self.resolved:
             self.calling.append(source)
             limits.NESTING.check(len(self.calling), source.span)
-            scope = Scope(model.Function(source.name, source.span), self.top)
+            scope = Scope(model.Function(source.name, source.span), self.scope_around(source))
             self.inputs(scope, source, variant)
             self.body(scope, source)
             self.calling.pop()

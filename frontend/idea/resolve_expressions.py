@@ -22,9 +22,9 @@ from idea.frontend.expressions import (
     Unary,
 )
 from idea.frontend.idea import model, syntax
-from idea.frontend.idea.builtins import ARITY, BUILTIN_NAMES, TRANSFORMS
+from idea.frontend.idea.builtins import ARITY, BUILTIN_NAMES, TIMERS, TRANSFORMS
 from idea.frontend.idea.model import Range, Variable
-from idea.frontend.idea.scopes import Scope
+from idea.frontend.idea.scopes import Scope, StateName
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Place:
     statements: list[model.Statement]
     selectors: tuple[Variable, ...] = ()
     members: tuple[Range, ...] = ()
+    machine: syntax.Machine | None = None
+    """The machine whose transitions may stand here."""
 
     def define(
         self, target: Variable, value: Expr, span: Span, indices: list[list[Range]] | None = None
@@ -109,7 +111,7 @@ class Expressions:
             return False
         meaning = self.place.scope.find(node.base.name)
         return isinstance(meaning, syntax.Function) or (
-            not meaning and node.base.name in TRANSFORMS
+            not meaning and node.base.name in (*TRANSFORMS, *TIMERS)
         )
 
     def reference(self, node: Expr) -> Expr:
@@ -133,6 +135,10 @@ class Expressions:
                 if meaning.infinite
                 else model.RangeValue(base.span, meaning)
             )
+        elif isinstance(meaning, StateName):
+            result = self.state_number(meaning, base)
+        elif isinstance(meaning, model.Clock):
+            result = model.Clock(base.span, meaning.part)
         elif not isinstance(base, Name):
             result = self.resolve(base)
         elif meaning is None and base.name == "PI":
@@ -147,6 +153,12 @@ class Expressions:
                 raise CompileError("type", "only a variable can be indexed", suffix.span, hint=hint)
             result = Member(suffix.span, result, suffix.field)
         return result
+
+    def state_number(self, state: StateName, name: Expr) -> Expr:
+        if state.number is None:
+            message = "several statedefs have this state, with different numbers"
+            raise CompileError("name", message, name.span, hint="rename one of the states")
+        return model.Literal(name.span, state.number, ctypes.INT)
 
     def builtin(self, name: str, call: Apply) -> Expr:
         if name not in ARITY or self.place.scope.find(name):

@@ -11,6 +11,7 @@ from idea.frontend.idea.model import Range, Variable, free_ranges, read_whole
 from idea.frontend.idea.parser import is_name
 from idea.frontend.idea.resolve_calls import Calls
 from idea.frontend.idea.resolve_expressions import Expressions, Place
+from idea.frontend.idea.resolve_machines import Machines
 from idea.frontend.idea.scopes import Scope, second_definition
 from idea.frontend.sources import Sources
 
@@ -47,6 +48,8 @@ class Statements:
                     self.dynamic_range(place, statement)
                 case syntax.CallStatement():
                     self.call(place, statement.call)
+                case syntax.Machine() | syntax.Section() | syntax.From() | syntax.Transition():
+                    Machines(self.resolve, self.sources).resolve(place, statement)
                 case syntax.Conditional():
                     self.conditional(place, statement)
                 case syntax.Loop():
@@ -115,6 +118,9 @@ class Statements:
         expressions = self.expressions(place)
         if expressions.is_call(call):
             self.calls.results(expressions, call, [])
+            return
+        if is_name(call.base, "wake") and place.scope.find("clock_now"):
+            place.statements.append(model.Wake(call.span, expressions.resolve(call.arguments[0])))
             return
         if not is_name(call.base, "print") or place.scope.find("print"):
             expressions.resolve(call)
@@ -268,7 +274,8 @@ def _truth(condition: Expr) -> Expr:
 
 def _inside(place: Place, branch: model.Branch, case: int) -> Place:
     selectors = (*place.selectors, branch.selector)
-    return Place(place.scope, branch.cases[case], selectors, tuple(branch.selector.dimensions))
+    members = tuple(branch.selector.dimensions)
+    return replace(place, statements=branch.cases[case], selectors=selectors, members=members)
 
 
 def _require_no_ranges(value: Expr, what: str, allowed: Sequence[Range] = ()) -> None:

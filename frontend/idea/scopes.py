@@ -29,9 +29,24 @@ class Struct(NamedTuple):
     type: Type
 
 
-Meaning = Variable | Range | syntax.Function | Struct | Ambiguous
-Path = tuple[tuple[syntax.Statement, int], ...]
-"""The conditionals around a statement, each with the number of the case that it is in."""
+class StateName(NamedTuple):
+    span: Span
+    number: int | None
+    """None if statedefs give the name different numbers."""
+
+
+Meaning = (
+    Variable
+    | Range
+    | syntax.Function
+    | syntax.StateDefinition
+    | Struct
+    | StateName
+    | Ambiguous
+    | model.Clock
+)
+Path = tuple[tuple[syntax.Statement, frozenset[int | str]], ...]
+"""The conditionals and machines around a statement, each with the cases or states it may run in."""
 
 
 class Definition(NamedTuple):
@@ -48,7 +63,9 @@ def second_definition(name: str, span: Span, first: Span, hint: str | None = Non
 def exclusive(a: Path, b: Path) -> bool:
     """Whether two paths part in different cases of one conditional."""
     parting = next(((x, y) for x, y in zip(a, b) if x != y), None)
-    return parting is not None and parting[0][0] is parting[1][0]
+    return (
+        parting is not None and parting[0][0] is parting[1][0] and not parting[0][1] & parting[1][1]
+    )
 
 
 def placed(
@@ -59,7 +76,31 @@ def placed(
         yield statement, path
         if isinstance(statement, syntax.Conditional):
             for number, case in reversed(list(enumerate(statement.cases))):
-                yield from placed(case, (*path, (statement, number)))
+                yield from placed(case, (*path, (statement, frozenset([number]))))
+        elif isinstance(statement, syntax.Section):
+            yield from placed(statement.body, path)
+        elif isinstance(statement, syntax.Machine):
+            for state in statement.states:
+                yield from placed(state.body, (*path, (statement, frozenset([state.name]))))
+            for section in statement.sections:
+                yield from placed(
+                    section.body, (*path, (statement, _states_with(statement, section)))
+                )
+
+
+def _states_with(machine: syntax.Machine, section: syntax.Section) -> frozenset[int | str]:
+    """The states that can be active in a firing in which a section of their machine runs."""
+    if section.keyword == "begin":
+        first = machine.initial.destination if machine.initial else None
+        return frozenset([first.name if isinstance(first, Name) else "begin"])
+    return frozenset(
+        state.name
+        for state in machine.states
+        for inner, _ in placed(state.body)
+        if isinstance(inner, syntax.Transition)
+        and inner.variable == machine.variable.name
+        and is_name(inner.destination, "end")
+    )
 
 
 @dataclass
@@ -75,6 +116,11 @@ class Scope:
     unset: list[Variable] = field(default_factory=list)
     sizes: list[tuple[Variable, Expr]] = field(default_factory=list)
     """The sizes of ranges, still to be resolved."""
+
+    @property
+    def is_top(self) -> bool:
+        """Only the names of states are further out."""
+        return self.outer is not None and self.outer.outer is None
 
     def find(self, name: str) -> Meaning | None:
         scope: Scope | None = self
@@ -200,7 +246,9 @@ class Scope:
         for statement, path in flat:
             targets: list[syntax.Target] = []
             match statement:
-                case syntax.Function():
+                case syntax.Machine():
+                    targets = [statement.variable]
+                case syntax.Function() | syntax.StateDefinition():
                     self.add(statement.name, statement)
                 case syntax.Struct():
                     self.add(statement.name, Struct(statement.span, self._struct_type(statement)))
@@ -270,7 +318,7 @@ class Scope:
             is_call = isinstance(value, Apply) and isinstance(value.base, Name)
             if is_call and isinstance(value, Apply) and isinstance(value.base, Name):
                 is_call = isinstance(self.find(value.base.name), syntax.Function)
-            if not (is_call or (is_input and self.outer is None)):
+            if not (is_call or (is_input and self.is_top)):
                 continue
             for node in (node for group in target.dimensions for node in group):
                 if isinstance(node, Name) and self.find(node.name) is None:
@@ -278,7 +326,9 @@ class Scope:
 
     def _add_variable(self, name: str, all_mentions: Sequence[Definition]) -> None:
         declarations = [d for d in all_mentions if isinstance(d.statement, syntax.Declaration)]
-        equations = [d for d in all_mentions if isinstance(d.statement, syntax.Equation)]
+        equations = [
+            d for d in all_mentions if isinstance(d.statement, syntax.Equation | syntax.Machine)
+        ]
         loops = [d for d in all_mentions if isinstance(d.statement, syntax.Loop)]
         if name in self.updates:
             # An inner loop that reuses the name updates the outer variable only if nothing else does.

@@ -116,3 +116,52 @@ class Struct(Statement):
 @dataclass(eq=False)
 class Import(Statement):
     path: str
+
+
+@dataclass(eq=False)
+class StateDefinition(Statement):
+    name: str
+    states: list[tuple[Name, Name | None]]
+    """Each with the statedef of the machines inside it, if it has any."""
+
+
+@dataclass(eq=False)
+class Section(Statement):
+    """`begin` or `end`."""
+
+    keyword: str
+    body: list[Statement]
+
+
+@dataclass(eq=False)
+class From(Conditional):
+    """Case 0 is the `else`."""
+
+
+@dataclass(eq=False)
+class State(Statement):
+    name: str
+    body: list[Statement]
+
+
+@dataclass(eq=False)
+class Machine(Statement):
+    statedef: Name
+    variable: Target
+    sections: list[Section]
+    states: list[State]
+
+    @property
+    def initial(self) -> Transition | None:
+        begins = (
+            s for section in self.sections if section.keyword == "begin" for s in section.body
+        )
+        return next((s for s in begins if isinstance(s, Transition)), None)
+
+
+@dataclass(eq=False)
+class Transition(Statement):
+    """An equation for the state variable of a machine around it."""
+
+    variable: str
+    destination: Expr

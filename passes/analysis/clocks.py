@@ -113,7 +113,11 @@ class Clocks:
             and self.level(op.selector) is not None
         ):
             return self.level(op.selector), op.selector
-        polled = {variable for node in statement.nodes for variable in node.polls}
+        polled = {
+            variable
+            for node in statement.nodes
+            for variable in (node.windows if any(b.watching for b, _ in node.cases) else node.polls)
+        }
         best: tuple[Level | None, SSAValue | None] = None, None
         for variable in statement.inputs:
             level = self.level(variable)

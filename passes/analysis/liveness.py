@@ -4,7 +4,7 @@ from xdsl.ir import Operation, SSAValue
 
 from idea.dialects import ranges, stream
 from idea.dialects.variables import ancestors, has_effects, read_by, written_by
-from idea.passes.rewriting import statements
+from idea.passes.rewriting import find, statements
 
 
 def live_statements(program: stream.ProgramOp) -> set[Operation]:
@@ -42,3 +42,11 @@ def live_statements(program: stream.ProgramOp) -> set[Operation]:
         pending += (definer for variable in needed for definer in definers.pop(variable, ()))
         pending += (a for a in ancestors(op) if isinstance(a, stream.BranchOp | stream.LoopOp))
     return live
+
+
+def is_endless(program: stream.ProgramOp) -> bool:
+    """Whether something fires for as long as it is asked to."""
+    firing = (
+        op for op in live_statements(program) if isinstance(op, stream.EquationOp) and not op.once
+    )
+    return any(firing) and not find(program, stream.FinishOp)

@@ -133,10 +133,12 @@ class Masks:
             return self.of_statement(statement)
         if cases not in self._made:
             (branch, number), outer = cases[-1], self.of_cases(statement, cases[:-1])
+            if _is_certain(branch):
+                return outer
             if not self.clocks.implies(cases[:-1], branch.selector, statement):
                 outer = self._join("andi", [outer, self.of_variable(branch.selector)], branch)
             self._case(cases, branch, number, outer, fires=True)
-            if len(cases) == 1:
+            if all(_is_certain(around) for around, _ in cases[:-1]):
                 self.roots.append((statement, _equation_of(self._made[cases])))
         return self._made[cases]
 
@@ -146,6 +148,7 @@ class Masks:
         for branch, number in cases:
             if (
                 not is_stream(branch.selector)
+                and not _is_certain(branch)
                 and len(declaration_of(branch.selector).extents) <= rank
             ):
                 mask = self._case((mask, branch, number), branch, number, mask, fires=False)
@@ -185,6 +188,11 @@ class Masks:
             assert mask is not None
             self._made[thinning] = mask
         return self._made[thinning]
+
+
+def _is_certain(branch: stream.BranchOp) -> bool:
+    """A branch that only groups its statements needs no mask."""
+    return len(branch.cases) == 1 and not is_stream(branch.selector)
 
 
 def _equation_of(variable: SSAValue) -> stream.EquationOp:

@@ -16,7 +16,7 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.cycles import Dependences
 from idea.passes.base import ProgramPass
-from idea.passes.rewriting import erase
+from idea.passes.rewriting import erase, find
 from idea.passes.schedule.blocks import Block
 from idea.passes.schedule.bodies import Bodies, Located
 from idea.passes.schedule.domains import Domain
@@ -83,6 +83,7 @@ class _Driver:
         self.names = {
             domain: f"block{number}" for number, domain in enumerate(self.storage.domains.all)
         }
+        self.finishes = len(find(self.storage.program, stream.FinishOp))
         self.work: dict[Domain, int] = {}
 
     def define_block(self, domain: Domain) -> None:
@@ -121,6 +122,12 @@ class _Driver:
         b, storage = memory.b, self.storage
         inputs = [domain for domain in storage.domains.all if domain.kind == "input"]
 
+        if not storage.domains.nodes:
+            return
+
+        def is_unfinished() -> SSAValue:
+            return b.compare("slt", memory.word(Word.FINISHED), self.finishes)
+
         def one_round() -> SSAValue:
             more = None
             for domain in inputs:
@@ -132,6 +139,8 @@ class _Driver:
                 has_more = b.compare("sgt", left, storage.block[domain])
                 more = has_more if more is None else b.arith("ori", more, has_more)
             assert more is not None
+            if self.finishes:
+                more = b.both(more, is_unfinished())
             for domain in (domain for domain in storage.domains.all if domain.kind == "supplied"):
                 limits = [
                     _scaled(b, Affine.of(memory.word(storage.counter[d])), r)
@@ -147,7 +156,8 @@ class _Driver:
                 more, b.insert(ranges.ProceedOp(sum(map(self.work.__getitem__, inputs)))).result
             )
 
-        b.repeat(one_round)
+        with b.when(is_unfinished() if self.finishes else None):
+            b.repeat(one_round)
 
 
 def _scaled(b: Build, count: Affine, ratio: Fraction, *, up: bool = False) -> SSAValue:

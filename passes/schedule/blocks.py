@@ -19,6 +19,7 @@ from idea.dialects.variables import shape_of
 from idea.passes.analysis import graphs
 from idea.passes.analysis.cycles import Dependences, Period, Run
 from idea.passes.analysis.network import Node
+from idea.passes.rewriting import find
 from idea.passes.schedule.bodies import Bodies, Located, needs_order, space
 from idea.passes.schedule.domains import Domain
 from idea.passes.schedule.memory import Memory
@@ -113,7 +114,7 @@ class Block:
         graph = {node: list(sources) for node, sources in dependences.sources.items()}
         by_rate: dict[int, list[Node]] = defaultdict(list)
         for node in self.nodes:
-            if node.has_effects:
+            if node.has_effects or find(node.op, stream.ClockOp):
                 by_rate[self.domains.places[node].repeats].append(node)
         for effects in by_rate.values():
             for earlier, later in itertools.pairwise([*effects, effects[0]]):

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from xdsl.dialects import scf
-from xdsl.dialects.builtin import ComplexType, StringAttr
+from xdsl.dialects.builtin import ComplexType, StringAttr, f64, i64
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.dialects import ranges, stream
-from idea.dialects.abi import Import
+from idea.dialects.abi import NOW, WAKE, Import, Word
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, Values, integer_of
 from idea.dialects.locations import span_of
@@ -33,7 +33,7 @@ class Located(NamedTuple):
 
 def needs_order(op: Operation) -> bool:
     """Whether runs of this op's body share memory or have effects, and so cannot be a map."""
-    shared = ranges.ArrayOp, stream.PrintOp, stream.KernelOp, scf.WhileOp
+    shared = ranges.ArrayOp, scf.WhileOp, stream.ClockOp, *stream.EFFECTS
     return any(isinstance(inner, shared) for inner in walk(op))
 
 
@@ -142,6 +142,10 @@ class _Copy:
                 self.print(op)
             case stream.KernelOp():
                 self.kernel(op)
+            case stream.ClockOp() | stream.WakeOp():
+                self.timer(op)
+            case stream.FinishOp():
+                self.memory.set_word(Word.FINISHED, Affine.of(self.memory.word(Word.FINISHED)) + 1)
             case _:
                 self.clone(op)
 
@@ -167,6 +171,32 @@ class _Copy:
             returned = self.memory.call(entry.symbol, arguments, types)
             if result is not None:
                 self.b.store(returned[0], result, 0)
+
+    def timer(self, op: stream.ClockOp | stream.WakeOp) -> None:
+        b, memory = self.b, self.memory
+        assert self.fired is not None
+        tokens = memory.storage.domains.tokens_per_firing(self.node)
+        logical, bits = (
+            b.index((self.fired + self.firing) * tokens.numerator),
+            memory.word(Word.RATE),
+        )
+        is_real, token = b.compare("eq", bits, 0), b.arith("divui", logical, tokens.denominator)
+        if isinstance(op, stream.WakeOp):
+            memory.symbols.declare(WAKE, [INDEX, i64])
+            with b.when(b.both(is_real, memory.is_well())):
+                memory.call(WAKE, [token, self.value(op.time)])
+            return
+        memory.symbols.declare(NOW, [INDEX], [i64])
+        results = b.choose(
+            is_real,
+            lambda: [*memory.call(NOW, [token], [i64]), b.constant(1, i64), b.constant(1e9, f64)],
+            lambda: [
+                b.resize(logical, i64),
+                b.constant(tokens.denominator, i64),
+                b.cast("bitcast", b.resize(bits, i64), f64),
+            ],
+        )
+        self.values.update(zip(op.results, results))
 
     def print(self, op: stream.PrintOp) -> None:
         pieces = tuple(

@@ -137,6 +137,12 @@ class Domains:
                     pending.append(other)
         return rates
 
+    def tokens_per_firing(self, node: Node) -> Fraction:
+        """How many tokens of the first input, or ticks, pass in one firing of a node."""
+        rates = self.rates(node, lambda _: True)
+        clocks = (domain.origin for domain in self.all if domain.kind == "input")
+        return next((rates[clock] for clock in clocks if clock in rates), Fraction(1))
+
     def _period(self, group: Sequence[Node]) -> dict[Node, int]:
         """A cycle fires in whole periods."""
         rates = self.rates(group[0], set(group).__contains__)
