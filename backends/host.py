@@ -76,7 +76,10 @@ def call_kernel(
         _call_c(kernel, inputs, outputs, sizes)
         return
     lengths = iter(sizes)
-    used = [a[(*(slice(next(lengths)) for _ in a.shape), ...)] for a in (*inputs, *outputs)]
+    windows: list[Any] = [
+        (*(slice(next(lengths)) for _ in a.shape), ...) for a in (*inputs, *outputs)
+    ]
+    used = [array[window] for array, window in zip((*inputs, *outputs), windows)]
     returned = kernel(*(array.copy()[()] for array in used[: len(inputs)]))
     if not outputs:
         return

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from xdsl.dialects.builtin import IndexType
 from xdsl.ir import SSAValue
 from xdsl.parser import Parser
 from xdsl.printer import Printer
@@ -78,11 +79,11 @@ class Affine:
     @staticmethod
     def parse(parser: Parser) -> Affine:
         def parse_term() -> Affine:
-            if (value := parser.parse_optional_operand()) is not None:
+            if (value := parser.parse_optional_operand(IndexType())) is not None:
                 return Affine.of(value)
             number = parser.parse_integer(allow_boolean=False, allow_negative=False)
             if parser.parse_optional_punctuation("*"):
-                return Affine.of(parser.parse_operand()) * number
+                return Affine.of(parser.parse_operand(IndexType())) * number
             return Affine(number)
 
         parser.parse_punctuation("[")

@@ -167,9 +167,9 @@ class Build:
             return self.broadcast(self.constant(number, lane_type(type)), lane_count(type))
         attribute: Attribute
         if is_real(type):
-            attribute = FloatAttr(float(number), type)  # type: ignore[type-var]
+            attribute = FloatAttr(float(number), type)  # type: ignore[call-overload]
         else:
-            attribute = IntegerAttr(wrap(int(number), bit_width(type)), type)  # type: ignore[type-var]
+            attribute = IntegerAttr(wrap(int(number), bit_width(type)), type)  # type: ignore[call-overload]
         value = self.pure("arith.constant", (), type, value=attribute)
         if type == INDEX and number >= 0:
             value.name_hint = f"c{int(number)}"
@@ -177,7 +177,7 @@ class Build:
 
     def lane_constants(self, numbers: Sequence[float], element: Attribute) -> SSAValue:
         type = VectorType(element, [len(numbers)])
-        dense = DenseIntOrFPElementsAttr.from_list(type, numbers)  # type: ignore[arg-type]
+        dense = DenseIntOrFPElementsAttr.from_list(type, numbers)  # type: ignore[type-var]
         return self.pure("arith.constant", (), type, value=dense)
 
     def broadcast(self, scalar: SSAValue, lanes: int) -> SSAValue:

@@ -1,7 +1,6 @@
 """The `collapse` dialect: reductions over ranges."""
 
 from collections.abc import Sequence
-from enum import StrEnum
 from typing import Self
 
 from xdsl.dialects.builtin import (
@@ -27,6 +26,7 @@ from xdsl.parser import Parser
 from xdsl.printer import Printer
 from xdsl.traits import HasParent, IsTerminator, Pure, RecursiveMemoryEffect
 from xdsl.utils.exceptions import VerifyException
+from xdsl.utils.str_enum import StrEnum
 
 from idea.dialects import syntax
 from idea.dialects.ranges import flag

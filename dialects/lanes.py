@@ -23,6 +23,7 @@ from xdsl.printer import Printer
 from xdsl.traits import MemoryReadEffect, MemoryWriteEffect, Pure
 from xdsl.utils.exceptions import VerifyException
 
+from idea.dialects import syntax
 from idea.dialects.types import lane_count, shaped_like
 
 _SCALAR_FORMS = {op.name: op for op in arith.Arith.operations}
@@ -85,7 +86,7 @@ class _Comparison(_LaneWise):
 
 def _after_comma(parser: Parser) -> Any:
     parser.parse_punctuation(",")
-    return parser.parse_operand()
+    return syntax.parse_operand(parser)
 
 
 @irdl_op_definition
@@ -114,7 +115,7 @@ class SelectOp(_LaneWise):
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:
-        operands = [parser.parse_operand(), _after_comma(parser), _after_comma(parser)]
+        operands = [syntax.parse_operand(parser), _after_comma(parser), _after_comma(parser)]
         parser.parse_punctuation(":")
         types = parser.parse_comma_separated_list(Parser.Delimiter.NONE, parser.parse_type)
         op: Self = cls.create(operands=operands, result_types=types[-1:])
@@ -131,7 +132,7 @@ class _Cast(_LaneWise):
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:
-        operand = parser.parse_operand()
+        operand = syntax.parse_operand(parser)
         parser.parse_punctuation(":")
         parser.parse_type()
         parser.parse_keyword("to")

@@ -275,7 +275,7 @@ class ReadOp(IRDLOperation):
 
 
 def parse_variable(parser: Parser) -> SSAValue:
-    variable = parser.parse_operand()
+    variable = syntax.parse_operand(parser)
     if not isinstance(variable.type, ArrayType | TokensType):
         parser.raise_error(f"expected a variable, not a value of type {variable.type}")
     return variable
@@ -309,7 +309,7 @@ class WriteOp(IRDLOperation):
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:
-        value = parser.parse_operand()
+        value = syntax.parse_operand(parser)
         parser.parse_punctuation(",")
         return cls(value, parse_variable(parser), syntax.parse_indices(parser))
 
@@ -438,7 +438,7 @@ class BufferAccess(IRDLOperation):
 
 
 def _parse_buffer(parser: Parser) -> SSAValue:
-    buffer = parser.parse_operand()
+    buffer = syntax.parse_operand(parser)
     if not isinstance(buffer.type, MemRefType):
         parser.raise_error(f"expected a buffer, not a value of type {buffer.type}")
     return buffer
@@ -507,7 +507,7 @@ class StoreOp(BufferAccess):
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:
-        value = parser.parse_operand()
+        value = syntax.parse_operand(parser)
         parser.parse_punctuation(",")
         return cls(value, _parse_buffer(parser), Affine.parse(parser))
 

@@ -9,6 +9,15 @@ from xdsl.printer import Printer
 from xdsl.utils.exceptions import VerifyException
 
 
+def parse_operand(parser: Parser) -> SSAValue:
+    """An operand whose type is not written, because it is defined further up."""
+    operand = parser.parse_unresolved_operand()
+    defined = parser.ssa_values.get(operand.operand_name, ())
+    if operand.index >= len(defined):
+        parser.raise_error("this value is not defined above", operand.span)
+    return defined[operand.index]
+
+
 def print_space(
     printer: Printer, indices: Sequence[BlockArgument], extents: Sequence[SSAValue]
 ) -> None:
@@ -26,7 +35,7 @@ def parse_space(parser: Parser) -> tuple[list[Parser.Argument], list[SSAValue]]:
     def parse_one() -> tuple[Parser.Argument, SSAValue]:
         index = parser.parse_argument(expect_type=False).resolve(IndexType())
         parser.parse_punctuation("<")
-        return index, parser.parse_operand()
+        return index, parse_operand(parser)
 
     pairs = parser.parse_comma_separated_list(Parser.Delimiter.PAREN, parse_one)
     return [index for index, _ in pairs], [extent for _, extent in pairs]
@@ -56,7 +65,7 @@ def print_clause(printer: Printer, keyword: str, value: SSAValue | None) -> None
 
 
 def parse_clause(parser: Parser, keyword: str) -> SSAValue | None:
-    return parser.parse_operand() if parser.parse_optional_keyword(keyword) else None
+    return parse_operand(parser) if parser.parse_optional_keyword(keyword) else None
 
 
 def print_indices(printer: Printer, indices: Sequence[SSAValue]) -> None:
@@ -65,7 +74,7 @@ def print_indices(printer: Printer, indices: Sequence[SSAValue]) -> None:
 
 
 def parse_indices(parser: Parser) -> list[SSAValue]:
-    return parser.parse_comma_separated_list(Parser.Delimiter.SQUARE, parser.parse_operand)
+    return parser.parse_comma_separated_list(Parser.Delimiter.SQUARE, lambda: parse_operand(parser))
 
 
 def index_block(count: int) -> Region:

@@ -15,6 +15,7 @@ from xdsl.dialects.builtin import (
     Float64Type,
     IndexType,
     IntegerType,
+    MemRefType,
     Signedness,
     StringAttr,
     VectorType,
@@ -85,6 +86,12 @@ class RecordType(ParametrizedAttribute, TypeAttribute):
 def element_of(variable: SSAValue) -> Attribute:
     assert isinstance(variable.type, ArrayType | TokensType)
     return variable.type.element
+
+
+def buffer_element(buffer: SSAValue) -> Attribute:
+    assert isinstance(buffer.type, MemRefType)
+    element: Attribute = buffer.type.element_type
+    return element
 
 
 def is_stream(variable: SSAValue) -> bool:

@@ -1,7 +1,7 @@
 """Questions about variables that front ends, passes and backends all ask."""
 
 from collections.abc import Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from xdsl.dialects.builtin import BytesAttr, DenseArrayBase
@@ -85,7 +85,7 @@ def output_ports(program: stream.ProgramOp) -> list[Port]:
 
 
 def fill(variable: SSAValue, value: Array) -> ranges.FillOp:
-    parts = [
+    parts: list[Any] = [
         DenseArrayBase(signless(element_type_of(part.dtype)), BytesAttr(part.tobytes()))  # type: ignore[type-var]
         for part in scalar_parts(value)
     ]

@@ -90,7 +90,8 @@ class Program:
     ) -> Results:
         """Run from the start, over whole inputs. Gives each output by name.
 
-        A program without stream inputs gives `tokens` tokens, or runs until its machines end. `out` has arrays to fill.
+        A program without stream inputs gives `tokens` tokens, or runs until its machines end.
+        `out` has arrays to fill.
         """
         arrays = self.convert(inputs, self.inputs)
         has_streams = any(port.stream for port in self.inputs)
@@ -226,7 +227,7 @@ def check_rate(rate: Any) -> None:
 def _direct_targets(
     build: Build, out: Mapping[str, Array], inputs: Mapping[str, Array]
 ) -> dict[str, Array]:
-    """Those of the caller's arrays that the code can write in place. The rest are filled by copy."""
+    """The caller's arrays that the code can write in place. The rest are filled by copy."""
     ports, direct = {port.name: port for port in build.outputs}, {}
     for name, array in out.items():
         if name not in ports:

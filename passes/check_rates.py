@@ -139,7 +139,7 @@ def _require_shared_rate(variable: SSAValue, members: int, at: Operation, clocks
             notes = [
                 (span_of(thinning.statement.op), "each member decides here whether it has a token")
             ]
-            message = f"'{name_of(variable)}' has a different dynamic rate for each member of a mapped call"
+            message = f"the rate of '{name_of(variable)}' differs between the members of a call"
             raise CompileError(
                 "rate", message, span_of(at), notes=notes, hint="set it in every branch"
             )

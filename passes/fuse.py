@@ -83,10 +83,12 @@ class _Footprint:
         return other.is_opaque or self.written & other.used or self.used & other.written
 
     def meets_pointwise(self, other: "_Footprint") -> bool:
-        """Whether all accesses to each buffer that the two maps share are to an index's own part."""
+        """Whether each index touches only its own element of every buffer that they share."""
         if other.is_opaque:
             return False
-        rename = dict(zip(self.op.regions[0].block.args, other.op.regions[0].block.args))
+        rename: dict[SSAValue, SSAValue] = dict(
+            zip(self.op.regions[0].block.args, other.op.regions[0].block.args)
+        )
         for buffer in self.written & other.used | self.used & other.written:
             accesses = [
                 a for op in (self.op, other.op) for a in effects.accesses(op) if a.buffer is buffer

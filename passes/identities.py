@@ -30,7 +30,7 @@ def constant_result(op: Operation, bounds: Bounds) -> float | None:
     if None not in numbers:
         arrays = [np.asarray(n, dtype_of(o.type)) for n, o in zip(numbers, op.operands)]
         folded = folding.fold(op, arrays)
-        return None if folded is None else folded.item()  # type: ignore[no-any-return]
+        return None if folded is None else folded.item()
     if is_integer(result) and (interval := bounds.of(result)).low == interval.high:
         return interval.low
     return None
@@ -48,7 +48,7 @@ def _constant_element(read: ranges.ReadOp) -> float | None:
     shape = shape_of(read.variable)
     if not all(index is not None and 0 <= index < size for index, size in zip(indices, shape)):
         return None
-    return filled_value(fill).reshape(shape)[tuple(indices)].item()  # type: ignore[no-any-return, arg-type]
+    return filled_value(fill).reshape(shape)[tuple(indices)].item()  # type: ignore[no-any-return]
 
 
 def _made_by(value: SSAValue, *names: str) -> Operation | None:

@@ -46,7 +46,7 @@ class _Loop:
     def __init__(self, op: stream.LoopOp) -> None:
         self.op, self.b = op, Build.before(op)
         self.nodes = list(nodes_in(op.body.block))
-        self.history = {
+        self.history: dict[SSAValue, int] = {
             variable.result: max(
                 [
                     0,

@@ -44,7 +44,9 @@ def map_statements(body: Block, members: Sequence[SSAValue], seeds: Iterable[SSA
 def _affected(body: Block, seeds: Iterable[SSAValue]) -> tuple[list[SSAValue], list[Operation]]:
     ops = [op for op in statements(body) if isinstance(op, stream.EquationOp | stream.LoopOp)]
     reads = {op: read_by(op) for op in ops}
-    writes = {op: written_by(op) for op in ops if isinstance(op, stream.EquationOp)}
+    writes: dict[Operation, list[SSAValue]] = {
+        op: written_by(op) for op in ops if isinstance(op, stream.EquationOp)
+    }
     for loop in (op for op in ops if isinstance(op, stream.LoopOp)):
         reads[loop] += [carry.start for carry in loop.carries]
         writes[loop] = [carry.final for carry in loop.carries]
@@ -65,9 +67,9 @@ def _affected(body: Block, seeds: Iterable[SSAValue]) -> tuple[list[SSAValue], l
             if not op.once or has_effects(op) or any(variable in mapped for variable in used):
                 affected[op] = None
                 mapped.update(dict.fromkeys(writes[op]))
-                if (loop := enclosing(op, stream.LoopOp)) is not None:
-                    affected[loop] = None
-                    mapped.update(dict.fromkeys(writes[loop]))
+                if (around := enclosing(op, stream.LoopOp)) is not None:
+                    affected[around] = None
+                    mapped.update(dict.fromkeys(writes[around]))
         if len(affected) == count:
             return list(mapped), [op for op in ops if op in affected]
 

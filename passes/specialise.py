@@ -73,13 +73,13 @@ class Specialise(ProgramPass):
             if isinstance(declaration, ranges.ArrayOp) and whole:
                 with suppress(CompileError):
                     known[variable] = exact.parameter(variable)
-        for variable, value in known.items():
-            if isinstance(variable.owner, ranges.ArrayOp):
-                _freeze(variable, value)
+        for parameter, value in known.items():
+            if isinstance(parameter.owner, ranges.ArrayOp):
+                _freeze(parameter, value)
 
 
 def _freeze(variable: SSAValue, value: Array) -> None:
-    """Point the readers at a constant. The equations stay, for the checks, until they are pruned."""
+    """Point the readers at a constant. The equations stay for the checks, until pruned."""
     readers = [use for use in variable.uses if isinstance(use.operation, ranges.ReadOp)]
     if not readers or any(isinstance(use.operation, ranges.FillOp) for use in variable.uses):
         return

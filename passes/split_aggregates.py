@@ -92,7 +92,7 @@ class _Splitter:
         """Build the op's replacement, and give the parts of its result. None keeps the op."""
         match op:
             case ranges.Declaration():
-                variable = op.results[0]
+                variable: SSAValue = op.results[0]
                 return [
                     b.insert(
                         stream.declare(
@@ -182,7 +182,7 @@ class _Splitter:
             outer = next(parts)
             if dtype.kind == "c":
                 planes = [outer, next(parts)]
-                extents = [*declaration.extents, 2]
+                extents: list[SSAValue | int] = [*declaration.extents, 2]
                 outer = self.definitions.declare(
                     name + path,
                     extents,

@@ -71,8 +71,8 @@ class Run:
                     assert isinstance(variable, Parameter)
                     variable.value = None
         for name, value in parameters.items():
-            if isinstance(variable := self.inputs.get(name), Parameter):
-                variable.value = value
+            if isinstance(given := self.inputs.get(name), Parameter):
+                given.value = value
         with np.errstate(all="ignore"):
             if self.nodes is None:
                 self.nodes = self._connect()
@@ -82,7 +82,7 @@ class Run:
                     p.loop or (p.branch and isinstance(p.branch.selector.variable, Stream))
                     for p in places
                 )
-                # One that stands in a loop or a branch on a stream runs when something there needs it.
+                # In a loop or a branch on a stream, it runs when something there needs it.
                 if node.once and not waits:
                     node.run((0, 0))
 

@@ -100,7 +100,7 @@ class Counts:
         return next((rates[edge.reader] * edge.consumed for edge in ties), Fraction(1))
 
     def pace_the_rest(self, clock: Statement) -> set[Statement]:
-        """In each group that nothing ties down, pace the fastest streams. Gives their statements."""
+        """Pace the fastest streams of each group that is still free. Gives their statements."""
         paced: set[Statement] = set()
         for start in list(self.statements):
             if start in self.settled or start.depth:

@@ -40,7 +40,7 @@ class Rule(Node):
     value: Callable[[int], int] = int
 
     @property
-    def awaits(self) -> list[Variable]:  # type: ignore[override]
+    def awaits(self) -> list[Variable]:
         return []
 
     def compute(self, moment: Moment, member: Member) -> None:

@@ -210,7 +210,8 @@ class Firing(NamedTuple):
     def number(self) -> int | None:
         node, number = self.node, self.moment[0]
         while node.place.loop is not None and not node.once:
-            node, number = node.place.loop, node.place.loop.firing
+            number = node.place.loop.firing
+            node = node.place.loop
         return None if node.once else number
 
     @property

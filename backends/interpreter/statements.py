@@ -6,7 +6,7 @@ body of a loop. Its nodes fire together.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,7 +32,7 @@ class Path(NamedTuple):
     """The cases around a node, outermost first, and the streams that it must wait for there."""
 
     cases: tuple[Case, ...]
-    lacking: frozenset[Hashable] = frozenset()
+    lacking: frozenset[Stream] = frozenset()
 
 
 @dataclass(eq=False)
@@ -114,9 +114,10 @@ def _update(statement: Statement) -> bool:
         statement.lacking[node] = lacking
     for variable in {v: None for n in statement.nodes for v in n.writes if isinstance(v, Stream)}:
         kept = _kept(variable)
-        own = level if kept is None else (*(level or ()), Thinning(kept, statement))
-        changed |= own != variable.level
-        variable.level, variable.dynamic = own, kept is not None
+        thinned = level if kept is None else (*(level or ()), Thinning(kept, statement))
+        changed |= thinned != variable.level
+        variable.level, variable.dynamic = thinned, kept is not None
+        variable.present = _presence(variable, kept) if isinstance(kept, frozenset) else None
     return changed
 
 
@@ -159,7 +160,8 @@ def _kept(variable: Stream) -> Hashable:
     statement = variable.statement
     for node in variable.definers:
         if (slack := getattr(node.op, "slack", None)) is not None:
-            return node.scope.variable(slack)
+            decides: Variable = node.scope.variable(slack)
+            return decides
     paths = {
         Path(_cases(node.place), frozenset(statement.may_lack(node))) for node in variable.definers
     }
@@ -171,6 +173,19 @@ def _kept(variable: Stream) -> Hashable:
         one = next(iter(whole))
         paths = paths - whole | {Path(one.cases[:-1], one.lacking)}
     return None if paths == {Path(())} else frozenset(paths)
+
+
+def _presence(variable: Stream, paths: frozenset[Path]) -> Callable[[int], bool] | None:
+    """Whether the variable has a token, without asking the conditions that set it either way."""
+    if any(branch.selector.shape for path in paths for branch, _ in path.cases):
+        return None
+    places = {_cases(p): p for node in variable.definers for p in (node.place, *node.place.chain())}
+    first = variable.definers[0].place
+    tests = [(places.get(path.cases), path.lacking) for path in paths]
+    return lambda firing: any(
+        (place is None or place.taken(firing, ())) and all(first.has(v, firing) for v in lacking)
+        for place, lacking in tests
+    )
 
 
 def _siblings(path: Path) -> set[Path]:

@@ -56,6 +56,7 @@ class Stream(Variable):
     """The thinnings that lead to it from a static rate; None while it depends on no input."""
     dynamic: bool = False
     """Its statement does not give it the same number of tokens in every firing."""
+    present: Callable[[int], bool] | None = None
     made: dict[Moment, Array] = field(default_factory=dict)
     _totals: list[int] = field(default_factory=lambda: [0])
     _in_order: int = 0
@@ -70,6 +71,8 @@ class Stream(Variable):
         return self.made[moment]
 
     def tokens_in(self, firing: int) -> int:
+        if self.present is not None:
+            return int(self.present(firing))
         return max((node.tokens_in(firing) for node in self.definers), default=1)
 
     def before(self, firing: int) -> int:
@@ -119,4 +122,5 @@ class View(NamedTuple):
         return self.variable.shape[len(self.member) :]
 
     def part(self, whole: Array) -> Array:
-        return whole[(*self.member, ...)]
+        at: Any = (*self.member, ...)
+        return whole[at]

@@ -44,7 +44,7 @@ def _times(node: Equation, time: SSAValue) -> Iterator[int]:
 
 
 def _slice(equation: Operation, value: SSAValue) -> tuple[list[Operation], list[BlockArgument]]:
-    """The ops of the equation that a value comes from, in order, and the ranges among its sources."""
+    """The ops of the equation that a value comes from, in order, and its ranges."""
     needed: set[Operation] = set()
     indices: dict[BlockArgument, None] = {}
     pending = [value]

@@ -20,7 +20,7 @@ class _Attributes(ir.FunctionAttributes):  # type: ignore[misc]
     """llvmlite's own set refuses attributes with values."""
 
     def add(self, name: str) -> None:
-        set.add(self, name)  # type: ignore[arg-type]
+        set.add(self, name)
 
     def _to_list(self, type: Any) -> list[str]:
         return sorted(self)

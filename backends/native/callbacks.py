@@ -117,7 +117,7 @@ def _printer(entry: Import) -> Any:
 
 def _array_at(address: int, port: Port) -> Array:
     memory = (ctypes.c_char * (math.prod(port.sizes) * port.dtype.itemsize)).from_address(address)
-    return np.frombuffer(memory, port.dtype).reshape(port.sizes)
+    return np.frombuffer(memoryview(memory), port.dtype).reshape(port.sizes)
 
 
 def _python_kernel(entry: Import, kernel: Callable[..., Any]) -> Any:

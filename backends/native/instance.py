@@ -25,7 +25,7 @@ _STATUS, _TICKS = int(Word.STATUS), int(Word.TICKS)
 def address_of(array: Array) -> int:
     try:
         # Several times faster than `array.ctypes`, but not for an empty or a read-only array.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return array.ctypes.data
 
@@ -55,25 +55,28 @@ class NativeInstance:
         self._state = aligned_zeros(interface.state_bytes)
         self._words = memoryview(self._state[: 8 * interface.words]).cast("q")  # type: ignore[arg-type]
         self._state[: 8 * interface.words].view(np.float64)[Word.RATE] = rate or 0
-        self.clock = RealClock()
+        self.clock: RealClock = RealClock()
         self._pointers = (ctypes.c_void_p * len(interface.slots))()
         self._arguments = address_of(self._state), ctypes.addressof(self._pointers)
         self._buffers: dict[int, Array] = {}
         self._arrived: dict[str, int] = {}
         self._error: BaseException | None = None
-        slots = {(slot.role, slot.label): number for number, slot in enumerate(interface.slots)}
+        slots: dict[tuple[str, str], int] = {
+            (slot.role, slot.label): number for number, slot in enumerate(interface.slots)
+        }
 
         def parts(role: str, port: Port) -> list[_Part]:
-            wanted = [
-                (port.name + path, path, dtype, port.sizes) for path, dtype in fields(port.dtype)
-            ]
-            wanted += [
-                (slack_label(port.name, axis), "", np.dtype(np.int32), ())
-                for axis in port.dynamic_axes
-            ]
-            numbers = (slots[role, label] for label, *_ in wanted)  # type: ignore[index]
+            def part(label: str, path: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> _Part:
+                number = slots[role, label]
+                return _Part(number, interface.slots[number], port, path, dtype, shape)
+
+            slack = (slack_label(port.name, axis) for axis in port.dynamic_axes)
             return [
-                _Part(n, interface.slots[n], port, *rest) for n, (_, *rest) in zip(numbers, wanted)
+                *(
+                    part(port.name + path, path, dtype, port.sizes)
+                    for path, dtype in fields(port.dtype)
+                ),
+                *(part(label, "", np.dtype(np.int32), ()) for label in slack),
             ]
 
         inputs = [part for port in interface.inputs for part in parts("input", port)]
@@ -181,4 +184,4 @@ class NativeInstance:
 
 
 def _dense_field(array: Array, path: str) -> Array:
-    return np.require(field_of(array, path), requirements="CA") if path else array
+    return np.require(field_of(array, path), requirements=["C", "A"]) if path else array

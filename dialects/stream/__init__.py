@@ -23,13 +23,12 @@ from idea.dialects.types import TokensType
 
 __all__ = [
     "EFFECTS",
-    "ClockOp",
-    "FinishOp",
-    "WakeOp",
     "BranchOp",
     "CallOp",
     "CarryOp",
+    "ClockOp",
     "EquationOp",
+    "FinishOp",
     "FuncOp",
     "InputOp",
     "KernelOp",
@@ -43,6 +42,7 @@ __all__ = [
     "Stream",
     "ThinOp",
     "VariableOp",
+    "WakeOp",
     "WindowOp",
     "declare",
 ]

@@ -95,7 +95,7 @@ class BranchOp(IRDLOperation):
     @classmethod
     def parse(cls, parser: Parser) -> Self:
         op = cls(
-            parser.parse_operand(),
+            syntax.parse_operand(parser),
             0,
             reset=syntax.parse_clause(parser, "reset"),
             awaited=syntax.parse_clause(parser, "awaiting"),
@@ -198,10 +198,10 @@ class CarryOp(IRDLOperation):
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:
-        variables = [parser.parse_operand()]
+        variables = [syntax.parse_operand(parser)]
         for keyword in ("from", "by", "into"):
             parser.parse_keyword(keyword)
-            variables.append(parser.parse_operand())
+            variables.append(syntax.parse_operand(parser))
         return cls(*variables)
 
 

@@ -12,7 +12,7 @@ LIBRARY = Path(__file__).parent / "library"
 
 
 def read_program(file: str, sources: Sources) -> list[syntax.Statement]:
-    """The top-level statements of `file`, with each imported file's in place of its first import."""
+    """The top-level statements of `file`. A file's first import stands for its statements."""
     seen = {Path(file).resolve()}
 
     def read(file: str, depth: int) -> list[syntax.Statement]:
@@ -35,14 +35,12 @@ def read_program(file: str, sources: Sources) -> list[syntax.Statement]:
 
 
 def _find(statement: syntax.Import, folder: Path, sources: Sources) -> Path:
-    importer = Path(statement.span.file)
-    for place in (folder, LIBRARY):
-        for name in (statement.path, f"{statement.path}.idea"):
-            # `import fir;` in a file called fir.idea means the library's.
-            if sources.exists(place / name) and (
-                name == statement.path or place / name != importer
-            ):
-                return place / name
+    places = (LIBRARY, folder) if statement.by_name else (folder, LIBRARY)
+    for path in (place / (statement.path + end) for place in places for end in ("", ".idea")):
+        if sources.exists(path) and path != Path(statement.span.file):
+            return path
+    if Path(statement.span.file) == folder / statement.path:
+        return folder / statement.path
     known = [path.name for place in (folder, LIBRARY) for path in place.glob("*.idea")]
     message = f"there is no file '{statement.path}' beside this one or in the standard library"
     raise CompileError("name", message, statement.span, hint=did_you_mean(statement.path, known))

@@ -126,7 +126,7 @@ class Parser(ExpressionParser):
             self.position += 2
             self.expect(";")
             path = unquote(following) if following.kind == "string" else following.text
-            return [syntax.Import(following.span, path)]
+            return [syntax.Import(following.span, path, following.kind == "name")]
         if self.at("struct") and self.peek(2).text == "{":
             return [self.struct()]
         if self.at("statedef"):

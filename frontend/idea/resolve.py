@@ -67,7 +67,7 @@ class _Resolver:
         top.fill(statements)
         for variable in top.unset:
             if variable.stream:
-                hint = f"to take it as an input, write 'y main(stream float {variable.name}) {{ ... }}'"
+                hint = f"for an input, write 'y main(stream float {variable.name}) {{ ... }}'"
                 message = f"the stream '{variable.name}' has no equation"
                 raise CompileError("name", message, variable.span, hint=hint)
             variable.declared = variable.declared or ctypes.INT

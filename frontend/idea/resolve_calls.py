@@ -141,7 +141,10 @@ def _argument(expressions: Expressions, node: Expr, formal: syntax.Target, name:
     meaning = expressions.place.scope.find(node.name) if isinstance(node, Name) else None
     if isinstance(meaning, Variable) and meaning.dimensions:
         if len(meaning.dimensions) != rank:
-            message = f"'{meaning.name}' has {len(meaning.dimensions)} dimensions, and the input '{formal.name}' of '{name}' has {rank}"
+            message = (
+                f"'{meaning.name}' has {len(meaning.dimensions)} dimensions,"
+                f" and the input '{formal.name}' of '{name}' has {rank}"
+            )
             raise CompileError("range", message, node.span, hint="index it to map the call over it")
         # A square array may have one range for two dimensions, and each needs its own index.
         ranges = meaning.dimensions
@@ -158,7 +161,10 @@ def _argument(expressions: Expressions, node: Expr, formal: syntax.Target, name:
     if not whole and not (reads and reads[0] is value):
         whole = free_ranges(value)[-rank:]
     if len(whole) != rank:
-        message = f"the input '{formal.name}' of '{name}' is an array, so the last {rank} of the argument's indices must be plain ranges"
+        message = (
+            f"the input '{formal.name}' of '{name}' is an array,"
+            f" so the last {rank} of the argument's indices must be plain ranges"
+        )
         raise CompileError(
             "range", message, node.span, hint="give the array a name of its own first"
         )
@@ -221,7 +227,7 @@ def _read_result(
         message = (
             f"the output '{output.name}' of '{callee.name}' is an array with a size of its own"
         )
-        hint = f"make the call a whole right side, with indices on the left: 'v[i] = {callee.name}(...);'"
+        hint = f"make the call the whole right side, as in 'v[i] = {callee.name}(...);'"
         raise CompileError("range", message, call.span, hint=hint)
     for axis, over in zip(unbound, spare[len(spare) - len(unbound) :]):
         indices[axis] = over

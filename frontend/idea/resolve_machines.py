@@ -235,7 +235,10 @@ def _check_transitions(state: syntax.State, machine: syntax.Machine) -> None:
             *([(otherwise, otherwise[0].span)] if otherwise and not goes_on else []),
         ):
             if not _always_leaves(body):
-                hint = f"name a destination on every path; '{machine.variable.name} = {state.name};' enters the state again"
+                hint = (
+                    "name a destination on every path;"
+                    f" '{machine.variable.name} = {state.name};' enters the state again"
+                )
                 raise _error(
                     "this branch of a 'when' can run without a transition, and so drop an event",
                     span,

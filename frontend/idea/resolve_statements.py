@@ -82,7 +82,10 @@ class Statements:
         name = equation.target.name
         left = {*(r for group in equation.indices for r in group), *equation.time}
         if missing := [r for r in equation.members if r not in left]:
-            message = f"the condition selects for each '{missing[0].name}', so '{name}' must be indexed by it"
+            message = (
+                f"the condition selects for each '{missing[0].name}',"
+                f" so '{name}' must be indexed by it"
+            )
             raise CompileError("range", message, equation.span)
         equation.collapsed = [r for r in free_ranges(equation.value) if r not in left]
         if equation.operator == "=" and equation.collapsed:
@@ -281,7 +284,10 @@ def _inside(place: Place, branch: model.Branch, case: int) -> Place:
 def _require_no_ranges(value: Expr, what: str, allowed: Sequence[Range] = ()) -> None:
     for node in value.walk():
         if isinstance(node, model.RangeValue) and node.range not in allowed:
-            hint = f"collapse '{node.range.name}' in an equation of its own; its size is '#{node.range.name}'"
+            hint = (
+                f"collapse '{node.range.name}' in an equation of its own;"
+                f" its size is '#{node.range.name}'"
+            )
             raise CompileError("range", f"{what} cannot have a free range", node.span, hint=hint)
 
 

@@ -331,7 +331,7 @@ class Scope:
         ]
         loops = [d for d in all_mentions if isinstance(d.statement, syntax.Loop)]
         if name in self.updates:
-            # An inner loop that reuses the name updates the outer variable only if nothing else does.
+            # An inner loop with the same name updates the outer variable if nothing else does.
             loops = [d for d in loops if all(exclusive(d.path, e.path) for e in equations)]
         if not equations and (clash := _first_clash(loops)):
             if name not in self.updates:
@@ -365,7 +365,7 @@ class Scope:
     def declared_dimension(
         self, target: syntax.Target, group: Sequence[Expr], sized: bool
     ) -> Range:
-        """Like `dimension`, but where `sized`, a size may stand for a range, as in `float b[3];`."""
+        """Where `sized`, a size may stand for a range, as in `float b[3];`."""
         named = isinstance(group[0], Name) and not isinstance(self.find(group[0].name), Variable)
         if sized and len(group) == 1 and not named:
             return self.new_range(f"{target.name}.size", group[0].span, group[0])

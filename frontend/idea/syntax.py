@@ -116,6 +116,8 @@ class Struct(Statement):
 @dataclass(eq=False)
 class Import(Statement):
     path: str
+    by_name: bool
+    """Written without quotes, so the standard library comes first."""
 
 
 @dataclass(eq=False)

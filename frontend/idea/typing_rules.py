@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 
-from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.diagnostics import CompileError, ErrorKind, Span, did_you_mean
 from idea.frontend.ctypes import COMPLEX, DCOMPLEX, DOUBLE, FLOAT, INT, WEAK, Type, common, promoted
 from idea.frontend.idea.builtins import COMPLEX_FUNCTIONS
 
@@ -94,7 +94,7 @@ def constructed(items: Sequence[Type], span: Span) -> Type:
 def field(type: Type, name: str, span: Span) -> Type:
     fields = dict.fromkeys(("re", "im"), type.part) if type.kind == "complex" else dict(type.fields)
     if name not in fields:
-        kind = "name" if fields else "type"
+        kind: ErrorKind = "name" if fields else "type"
         raise CompileError(
             kind, f"{type} has no field '{name}'", span, hint=did_you_mean(name, fields)
         )

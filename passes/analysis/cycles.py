@@ -25,7 +25,7 @@ class Run(NamedTuple):
 
     node: Node
     first: int
-    count: int
+    tokens: int
 
 
 class Period(NamedTuple):
@@ -54,7 +54,7 @@ class Dependences:
         return max(self._reach.of(read).high for read in reads)
 
     def period(self, group: Sequence[Node], firings: Mapping[Node, int] | None = None) -> Period:
-        """Ties are broken by the order of `group`. Raises a `causality` error if there is no order."""
+        """The order of `group` breaks ties. With no order, raises a `causality` error."""
         counts = self._balance(group) if firings is None else firings
         divisor = math.gcd(*counts.values())
         counts = {node: counts[node] // divisor for node in group}
@@ -111,8 +111,8 @@ class Dependences:
             raise causality_error(list(dict.fromkeys(node for node, _ in graphs.cycle(needs))))
         runs: list[Run] = []
         for node, token in order:
-            if runs and runs[-1].node is node and runs[-1].first + runs[-1].count == token:
-                runs[-1] = runs[-1]._replace(count=runs[-1].count + 1)
+            if runs and runs[-1].node is node and runs[-1].first + runs[-1].tokens == token:
+                runs[-1] = runs[-1]._replace(tokens=runs[-1].tokens + 1)
             else:
                 runs.append(Run(node, token, 1))
         return runs

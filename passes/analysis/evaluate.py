@@ -75,7 +75,7 @@ class Evaluator:
     def everywhere(
         self, values: Sequence[SSAValue], bounds: Bounds, most: int
     ) -> tuple[Values, list[Any]] | None:
-        """The values at every point of the ranges that they depend on; None if there are too many."""
+        """The values at every point of the ranges they depend on, unless those are too many."""
         indices = dict.fromkeys(
             s for v in values for s in sources_of(v) if isinstance(s, BlockArgument)
         )
@@ -223,7 +223,8 @@ class Evaluator:
 
     def _run(self, block: Block, arguments: Sequence[Any], outer: Values) -> list[Any]:
         """Run a block, and give what its terminator yields."""
-        scope = {**outer, **dict(zip(block.args, arguments))}
+        scope = dict(outer)
+        scope.update(zip(block.args, arguments))
         for op in block.ops:
             match op:
                 case ranges.MapOp():

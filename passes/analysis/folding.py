@@ -95,7 +95,7 @@ def apply(name: str, operands: Sequence[Any], type: Attribute) -> Any:
         return None
     with np.errstate(all="ignore"):
         result = np.asarray(function(*operands))
-        return (result & 1 if dtype_of(type) == bool else result).astype(dtype_of(type))
+        return (result & 1 if dtype_of(type).kind == "b" else result).astype(dtype_of(type))
 
 
 def fold(op: Operation, operands: Sequence[Any]) -> Any:

@@ -38,7 +38,7 @@ def components(graph: Mapping[_Node, Collection[_Node]]) -> list[list[_Node]]:
 
 
 def ordered(graph: Mapping[_Node, Collection[_Node]]) -> list[_Node] | None:
-    """The nodes after those they depend on, and otherwise in the graph's order. None for a cycle."""
+    """Each node after those it needs, otherwise in the graph's order. None for a cycle."""
     nodes = list(graph)
     position = {node: number for number, node in enumerate(nodes)}
     waiting = [0] * len(nodes)
@@ -59,7 +59,7 @@ def ordered(graph: Mapping[_Node, Collection[_Node]]) -> list[_Node] | None:
 
 
 def cycle(graph: Mapping[_Node, Collection[_Node]]) -> list[_Node]:
-    """A short cycle of a graph that has one: each node depends on the next, the last on the first."""
+    """A short cycle, if there is one: each node needs the next, and the last the first."""
     start = next(c for c in components(graph) if len(c) > 1 or c[0] in graph[c[0]])[0]
     paths, pending = {start: [start]}, deque([start])
     while True:

@@ -61,8 +61,8 @@ class Reach:
         if not written or not all(map(is_integer, written)):
             return None
         interval = Interval(0, 0)
-        for value in written:
-            interval = interval.union(self._bounds.of(value))
+        for token in written:
+            interval = interval.union(self._bounds.of(token))
         return interval
 
     def of(self, read: stream.ReadOp) -> Interval:

@@ -39,7 +39,7 @@ class Workspace:
         self.b.write(z, array, [self.b.index(index) for index in at])
 
     def root(self, steps: SSAValue, size: Index, sign: int) -> Values:
-        """The point `sign * steps / size` of the way round the unit circle, worked out in double."""
+        """The point `sign * steps / size` of the way round the unit circle, via double."""
         b = self.b
         whole = b.index(size)
         ratio = [

@@ -45,7 +45,9 @@ def _rotated(b: Build, z: Values, steps: int, size: int) -> Values:
             real, imaginary = _negative(b, imaginary), real
         return real, imaginary
     root = cmath.exp(2j * math.pi * steps / size)
-    return multiply(b, *z, b.constant(root.real, real.type), b.constant(root.imag, real.type))
+    return multiply(
+        b, real, imaginary, b.constant(root.real, real.type), b.constant(root.imag, real.type)
+    )
 
 
 def _negative(b: Build, x: SSAValue) -> SSAValue:

@@ -67,7 +67,7 @@ def _roots(work: Workspace, radix: int, done: int, sign: int) -> SSAValue:
 def varying(
     work: Workspace, data: SSAValue, spare: SSAValue, stages: SSAValue, most: int, sign: int
 ) -> None:
-    """In place, for a length of `2 ** stages` that is known only at run time and is at most `most`."""
+    """In place, for a length of `2 ** stages` known only at run time, at most `most`."""
     b, half = work.b, max(most // 2, 1)
     roots = _roots(work, 2, half, sign)
     one = b.constant(1)

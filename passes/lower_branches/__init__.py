@@ -161,13 +161,8 @@ class _Lowering:
             elif isinstance(op, stream.ReadOp | stream.WindowOp | stream.CarryOp):
                 at = int(isinstance(op, stream.CarryOp))
                 version = self._version(op.operands[at], self.masks.working[statement])
-                node.windows.update(
-                    {
-                        version: node.windows[v]
-                        for v in op.operands[at : at + 1]
-                        if v in node.windows
-                    }
-                )
+                if op.operands[at] in node.windows:
+                    node.windows[version] = node.windows[op.operands[at]]
                 op.operands[at] = version
 
     def _tie_inputs(self) -> None:

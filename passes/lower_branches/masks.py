@@ -15,7 +15,7 @@ from idea.dialects.locations import span_of
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import is_stream
 from idea.dialects.variables import name_of
-from idea.passes.analysis.clocks import Thinning
+from idea.passes.analysis.clocks import Path, Thinning
 from idea.passes.analysis.network import Case, Node, Statement
 from idea.passes.analysis.rates import Rates
 from idea.passes.rewriting import Definitions
@@ -164,12 +164,16 @@ class Masks:
         return self.make(key, f"case{number}", branch, [branch.selector, outer], truth, fires=fires)
 
     def of_node(self, node: Node) -> Mask:
-        statement = self.network.statement_of[node]
-        selectors = [branch.selector for branch, _ in node.cases]
-        awaited = [
-            self.of_variable(v) for v in self.clocks.lacking.get(node, ()) if v not in selectors
-        ]
-        return self._join("andi", [self.of_cases(statement, node.cases), *awaited], node.op)
+        path = Path(node.cases, frozenset(self.clocks.lacking.get(node, ())))
+        return self._of_path(self.network.statement_of[node], path, node.op)
+
+    def _of_path(self, statement: Statement, path: Path, like: Operation) -> Mask:
+        lacking = path.lacking - {branch.selector for branch, _ in path.cases}
+        in_order = (
+            (variable for variable in self.network.source if variable in lacking) if lacking else ()
+        )
+        awaited = [self.of_variable(variable) for variable in in_order]
+        return self._join("andi", [self.of_cases(statement, path.cases), *awaited], like)
 
     def of_variable(self, variable: SSAValue) -> Mask:
         thinning = self.clocks.thinning.get(variable)
@@ -184,10 +188,17 @@ class Masks:
                 message = f"whether '{name_of(variable)}' has a token depends on whether it has one"
                 raise CompileError("causality", message, span_of(nodes[0].op))
             self._made[key] = variable
-            mask = self._join("ori", [self.of_node(node) for node in nodes], nodes[0].op)
+            # By its paths, which leave out the conditions that set it either way.
+            paths = sorted(thinning.paths, key=lambda path: _first_on(path, nodes))
+            each = [self._of_path(thinning.statement, path, nodes[0].op) for path in paths]
+            mask = self._join("ori", each, nodes[0].op)
             assert mask is not None
             self._made[thinning] = mask
         return self._made[thinning]
+
+
+def _first_on(path: Path, nodes: Sequence[Node]) -> int:
+    return next(n for n, node in enumerate(nodes) if node.cases[: len(path.cases)] == path.cases)
 
 
 def _is_certain(branch: stream.BranchOp) -> bool:

@@ -125,8 +125,8 @@ class _Machine:
             parts.set(op.state, number, inside)
             for statement in list(state.body.ops):
                 self.place(statement, inside, self.choices.get(state))
-        for section in (s for s in sections if isinstance(s, sm.EndOp)):
-            self.place(section, b, self.ends)
+        for end in (s for s in sections if isinstance(s, sm.EndOp)):
+            self.place(end, b, self.ends)
         erase(op)
 
     def define_control(self) -> None:

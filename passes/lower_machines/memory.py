@@ -79,7 +79,7 @@ class Memory:
         return self._held[variable]
 
     def uses_of(self, variable: SSAValue, reads: list[stream.ReadOp]) -> list[SSAValue]:
-        """For each `when` that tests the variable: whether its branch is taken only thanks to it."""
+        """For each `when` that tests the variable: whether it alone makes the branch run."""
         found = []
         for test in dict.fromkeys(enclosing(read, stream.EquationOp) for read in reads):
             assert test is not None

@@ -158,19 +158,19 @@ class Block:
 
     def run(self, run: Run, first_firing: Affine) -> None:
         node, made = run.node, run.node.produces
-        if run.count == 1:
+        if run.tokens == 1:
             firing, phase = divmod(run.first, made)
             self.bodies.emit(node, first_firing + firing, phase, self.fired(node))
             return
         if (
             run.first % made == 0
-            and run.count % made == 0
+            and run.tokens % made == 0
             and set(node.reads).isdisjoint(node.writes)
         ):
-            self.firings(node, first_firing + run.first // made, run.count // made)
+            self.firings(node, first_firing + run.first // made, run.tokens // made)
             return
         # Later tokens of a run may read earlier ones.
-        with self.b.loop(run.first, run.first + run.count) as token:
+        with self.b.loop(run.first, run.first + run.tokens) as token:
             self.token(node, first_firing, token)
 
     def token(self, node: Node, first_firing: Affine, token: SSAValue) -> None:
@@ -179,7 +179,7 @@ class Block:
 
     def from_table(self, period: Period, turn: SSAValue) -> None:
         b, nodes = self.b, list(period.firings)
-        steps = [(nodes.index(r.node), r.first + n) for r in period.runs for n in range(r.count)]
+        steps = [(nodes.index(r.node), r.first + n) for r in period.runs for n in range(r.tokens)]
         table = self.memory.table(np.array(steps, np.int32).ravel())
         with b.loop(0, len(steps)) as step:
             which, token = (b.load(table, Affine.of(step) * 2 + column) for column in (0, 1))

@@ -56,7 +56,7 @@ class Bodies:
     bounds: Bounds = field(default_factory=Bounds)
 
     def emit(self, node: Node, firing: Index, phase: Index, fired: Affine | None) -> None:
-        """Make one token. `firing` counts from the start of the block, after `fired` earlier ones."""
+        """Make one token. `firing` counts within the block, after `fired` earlier ones."""
         op, b = node.op, self.memory.b
         assert isinstance(op, stream.EquationOp)
         copy = _Copy(self, node, Affine.of(firing), Affine.of(phase), fired)

@@ -117,7 +117,7 @@ class Storage:
         domains.spread()
 
     def _block_size(self, domain: Domain) -> int:
-        """A block of the largest stream takes a part of the first cache, leaving room for others."""
+        """A block of the largest stream takes only part of the first cache, for others too."""
         largest = 1
         for node in domain.nodes:
             repeats = self.domains.places[node].repeats
@@ -217,7 +217,7 @@ class Storage:
             )
 
     def _lag(self, writer: Place, readers: dict[Domain, int]) -> int:
-        """How many tokens can wait while the domains between writer and readers fill their blocks."""
+        """How many tokens can wait while the domains up to the readers fill their blocks."""
 
         def waiting(domain: Domain, per_count: Fraction) -> Fraction:
             if domain is writer.domain or domain in writer.domain.upstream:

@@ -71,7 +71,7 @@ def _nests(block: Block) -> Iterator[Nest]:
     for op in block.ops:
         innermost = isinstance(op, ranges.MapOp) and len(find(op, ranges.MapOp)) == 1
         if innermost or isinstance(op, collapse.ReduceOp):
-            yield op  # type: ignore[misc]
+            yield op
         else:
             for inner in (inner for region in op.regions for inner in region.blocks):
                 yield from _nests(inner)

@@ -18,14 +18,10 @@ def load_groups(body: Block, lane_index: SSAValue, varying: set[SSAValue]) -> di
     for op in effects.accesses(body):
         stride = op.address.stride(lane_index)
         regular = varying.intersection(op.terms) == {lane_index}
-        if (
-            isinstance(op, ranges.LoadOp)
-            and regular
-            and written is not None
-            and op.buffer not in written
-        ):
-            if 1 < stride <= _WIDEST_GROUP and stride.bit_count() == 1:
-                alike[op.parent, op.buffer, op.address - op.address.offset].append(op)
+        steady = written is not None and op.buffer not in written
+        power_of_two = 1 < stride <= _WIDEST_GROUP and stride.bit_count() == 1
+        if isinstance(op, ranges.LoadOp) and regular and steady and power_of_two:
+            alike[op.parent, op.buffer, op.address - op.address.offset].append(op)
     members: dict[Operation, int] = {}
     for (_, _, form), loads in alike.items():
         stride, offsets = form.stride(lane_index), {load.address.offset for load in loads}

@@ -6,19 +6,14 @@ None reaches below the lowest or above the highest element that the scalar code 
 from collections.abc import Sequence
 
 from xdsl.dialects.builtin import DenseArrayBase, MemRefType, VectorType, i1, i32, i64
-from xdsl.ir import Attribute, SSAValue
+from xdsl.ir import SSAValue
 
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build
-from idea.dialects.types import INDEX, lane_count, lane_type
+from idea.dialects.types import INDEX, buffer_element, lane_count, lane_type
 
 WIDEST_SHUFFLE = 4
 """Up to this stride, whole vectors are loaded and shuffled. Past it, elements are gathered."""
-
-
-def _element(buffer: SSAValue) -> Attribute:
-    assert isinstance(buffer.type, MemRefType)
-    return buffer.type.element_type
 
 
 def shuffle(b: Build, first: SSAValue, second: SSAValue, picks: Sequence[int]) -> SSAValue:
@@ -52,7 +47,7 @@ def load(
 
     def contiguous(start: Affine) -> SSAValue:
         def make() -> SSAValue:
-            type = VectorType(_element(buffer), [lanes])
+            type = VectorType(buffer_element(buffer), [lanes])
             return b.create("vector.load", [buffer, b.index(start)], [type]).results[0]
 
         return b.reuse((buffer, start, lanes), make) if shared else make()
@@ -73,17 +68,17 @@ def load(
 def load_member(
     b: Build, buffer: SSAValue, start: Affine, stride: int, member: int, lanes: int
 ) -> SSAValue:
-    """Every `stride`-th element from `start + member`, where all the elements from `start` are read.
+    """Every `stride`-th element from `start + member`, where all from `start` on are read.
 
     The stride is a power of two. Each halving of it is one shuffle, and members share their steps.
     """
     if stride == 1:
         return load(b, buffer, start, 1, lanes, shared=True)
     half = stride // 2
-    pair = (
+    low, high = (
         load_member(b, buffer, start + n * half * lanes, half, member % half, lanes) for n in (0, 1)
     )
-    return shuffle(b, *pair, range(member // half, 2 * lanes, 2))  # type: ignore[call-arg]
+    return shuffle(b, low, high, range(member // half, 2 * lanes, 2))
 
 
 def steps(b: Build, stride: int, lanes: int) -> SSAValue:
@@ -98,7 +93,10 @@ def _offsets(b: Build, buffer: SSAValue, offsets: SSAValue) -> SSAValue:
 
 def gather(b: Build, buffer: SSAValue, address: Affine, offsets: SSAValue) -> SSAValue:
     lanes = lane_count(offsets.type)
-    type, everywhere = VectorType(_element(buffer), [lanes]), b.constant(1, VectorType(i1, [lanes]))
+    type, everywhere = (
+        VectorType(buffer_element(buffer), [lanes]),
+        b.constant(1, VectorType(i1, [lanes])),
+    )
     operands = [
         buffer,
         b.index(address),

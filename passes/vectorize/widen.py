@@ -69,7 +69,7 @@ class Widener:
         return self.vector(old, copy) if like in self.varying else self.value(old, copy)
 
     def emit(self, block: Block, copies: Sequence[Copy]) -> None:
-        """Emit all but the terminator. Copies share their loops, and any op that is equal in them."""
+        """Emit all but the terminator. Copies share their loops, and ops that are equal."""
         interleaved = self._interleaved(block)
         for op in block.ops:
             self.b.location = op.location
@@ -81,9 +81,9 @@ class Widener:
                 for copy in copies:
                     if op not in interleaved:
                         self._op(op, copy)
-                    elif group := interleaved[op]:
-                        vectors = [self.vector(store.value, copy) for store in group]
-                        address = self._address(group[0], copy)[0]
+                    elif stores := interleaved[op]:
+                        vectors = [self.vector(store.value, copy) for store in stores]
+                        address = self._address(stores[0], copy)[0]
                         memory.store_interleaved(
                             self.b, vectors, self.value(op.operands[1], copy), address
                         )
@@ -111,7 +111,7 @@ class Widener:
         copy.values.update(zip(op.results, results))
 
     def _address(self, op: ranges.BufferAccess, copy: Copy) -> tuple[Affine, int, SSAValue | None]:
-        """The address in the first lane, its stride, and each lane's offset if they are irregular."""
+        """The first lane's address, the stride, and each lane's offset if those are irregular."""
         b, form = self.b, op.address
         first, stride, offsets = Affine(form.offset), 0, None
         for term, factor in form.strides.items():
