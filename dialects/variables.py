@@ -86,7 +86,7 @@ def output_ports(program: stream.ProgramOp) -> list[Port]:
 
 def fill(variable: SSAValue, value: Array) -> ranges.FillOp:
     parts: list[Any] = [
-        DenseArrayBase(signless(element_type_of(part.dtype)), BytesAttr(part.tobytes()))  # type: ignore[type-var]
+        DenseArrayBase(signless(element_type_of(part.dtype)), BytesAttr(part.tobytes()))
         for part in scalar_parts(value)
     ]
     return ranges.FillOp(variable, parts)

@@ -167,8 +167,13 @@ class Program:
         """The code for these inputs. A stream whose shape is fixed may be left out."""
         shapes = {name: array.shape[self._ports[name].stream :] for name, array in arrays.items()}
 
+        for port in self.inputs:
+            if port.name not in shapes:
+                shapes[port.name] = port.sizes
+        in_order = tuple(shapes[name] for name in self._ports)
+
         def key() -> object:
-            return pulled, *shapes.items(), *(arrays[name].tobytes() for name in self._specialising)
+            return pulled, in_order, *(arrays[name].tobytes() for name in self._specialising)
 
         build = self._builds.get(key())
         if build is None:

@@ -185,7 +185,7 @@ def _restructure(op: Operation) -> bool:
         *op.extents,
         *(integer_of(e) if op.is_ancestor(e.owner) else e for e in inner.extents),
     ]
-    inner.detach()
+    block.detach_op(inner)
     with b.map(extents) as joined:  # type: ignore[arg-type]
         splice(block, b, joined[: len(op.extents)])
         splice(inner.body.block, b, joined[len(op.extents) :])

@@ -123,4 +123,4 @@ class View(NamedTuple):
 
     def part(self, whole: Array) -> Array:
         at: Any = (*self.member, ...)
-        return whole[at]
+        return np.asarray(whole[at])
