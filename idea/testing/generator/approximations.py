@@ -1,4 +1,4 @@
-"""Operations whose results may differ between backends. They are outputs, and nothing reads them."""
+"""Operations whose results may differ between backends. Nothing reads these outputs."""
 
 from collections.abc import Sequence
 

@@ -21,10 +21,7 @@ def constructor(scope: Scope) -> bool:
 
 
 def _items(site: Site, type: Type) -> str:
-    if type.kind == "complex":
-        parts = [type.part] * 2
-    else:
-        parts = [field for _, field in type.fields]
+    parts = [field for _, field in type.fields] or [type.part] * 2
     items = [
         _items(site, part)
         if part.kind == "struct"

@@ -1,0 +1,35 @@
+"""How hard to fuzz, and over which options.
+
+The tests are seeded and quick. IDEA_FUZZ_EXAMPLES=1000 runs that many fresh examples in each.
+"""
+
+import os
+
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+
+from idea.passes.vectorize import STRATEGY_NAMES
+from idea.target import host_cpus
+
+
+def budget(examples):
+    wanted = os.environ.get("IDEA_FUZZ_EXAMPLES")
+    return settings(
+        max_examples=int(wanted or examples),
+        derandomize=not wanted,
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+def compile_options():
+    return st.fixed_dictionaries(
+        {
+            "cpu": st.sampled_from(host_cpus()[::-1]),
+            "vectorize": st.sampled_from(("auto", "auto", *STRATEGY_NAMES)),
+            "tile": st.sampled_from((None, None, None, 1, 3, 8, 16, 50)),
+            "block": st.sampled_from((None, None, None, 1, 2, 7, 16, 33, 64)),
+        }
+    )
