@@ -6,7 +6,10 @@ from importlib import import_module
 
 from bench.model import Row
 
-MODULES = ("fir",)
+MODULES = (
+    *("fir", "peak", "decimate", "biquads", "matmul", "dilate", "blur", "fft", "threshold", "fm"),
+    *("threads", "startup", "push", "denormals", "stencils", "burst"),
+)
 ROWS: list[Row] = [row for name in MODULES for row in import_module(f"{__name__}.{name}").ROWS]
 
 

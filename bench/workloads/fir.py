@@ -31,12 +31,13 @@ def fir(
     dtype: DTypeLike = np.float32,
     edits: Edits | None = None,
     fewer_tokens: int = 0,
+    threads: int = 1,
 ) -> Problem:
     x, h = signal_and_taps(settings.tokens - fewer_tokens, taps, dtype)
     peers = FirPeers(x, h, settings)
     in_faust = faust("Faust", "fir.dsp", FAUST_TUNINGS, x, h, settings, slow=True, TAPS=taps)
     return Problem(
-        ours(source("fir", edits), {"x": x, "h": h}, settings),
+        ours(source("fir", edits), {"x": x, "h": h}, settings, threads=threads),
         [peers.halide(), peers.c(), peers.numba(), in_faust],
         convolved(x, h),
         work=len(x),
