@@ -12,6 +12,8 @@ from bench.results import Result, Score
 # Short turns, so that a busy spell on the machine falls on all contestants alike.
 TURN_SECONDS = 0.005
 LEAST_ROUNDS = 3
+PATIENCE_SECONDS = 8
+"""After this long, a row makes do with fewer than the least rounds."""
 ROW_SECONDS = 2.5
 QUICK_ROW_SECONDS = 0.5
 TUNING_SECONDS = 0.2
@@ -73,8 +75,10 @@ def relative_error(result: Array, expected: Array, unchecked: int = 0) -> float:
 def alternate(calls: Sequence[Call], budget: float) -> list[list[float]]:
     """For each call, its seconds in each round. The order rotates from round to round."""
     times: list[list[float]] = [[] for _ in calls]
-    deadline, rounds = perf_counter() + budget, 0
-    while calls and (rounds < LEAST_ROUNDS or perf_counter() < deadline):
+    start, rounds = perf_counter(), 0
+    while calls and perf_counter() - start < (
+        PATIENCE_SECONDS if rounds < LEAST_ROUNDS else budget
+    ):
         for index in np.roll(range(len(calls)), rounds):
             times[index].append(take_turn(calls[index]))
         rounds += 1

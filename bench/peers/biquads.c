@@ -1,14 +1,12 @@
 // Four biquads of direct FORM 1 or 2 on interleaved CHANNELS, which are the innermost loop.
-// The state has WIDTH >= CHANNELS lanes. The extra ones work on the start of the next token,
-// which then overwrites their output; the caller pads both buffers for that.
 enum { SECTIONS = 4 };
 
 void run(const float *restrict x, const float (*restrict c)[5], float *restrict y, long n) {
     // In form 1, a section's past outputs are the next one's past inputs.
-    float z1[SECTIONS + 1][WIDTH] = {0}, z2[SECTIONS + 1][WIDTH] = {0};
+    float z1[SECTIONS + 1][CHANNELS] = {0}, z2[SECTIONS + 1][CHANNELS] = {0};
     for (long t = 0; t < n; t++)
 #pragma GCC unroll 1
-        for (int f = 0; f < WIDTH; f++) {
+        for (int f = 0; f < CHANNELS; f++) {
             float v = x[t * CHANNELS + f];
 #pragma GCC unroll SECTIONS
             for (int s = 0; s < SECTIONS; s++) {

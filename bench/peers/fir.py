@@ -45,7 +45,9 @@ class FirPeers:
             return giving(result, run)
 
         blocked = {f"blocks of {size}": partial(build, size) for size in (128, 64, 256, 32)}
-        return Contestant("C", blocked | {"dot products": partial(build, 0)})
+        dots = {"dot products": partial(build, 0)}
+        dots_win = self.factor > 1 and self.parts == 1
+        return Contestant("C", dots | blocked if dots_win else blocked | dots)
 
     def halide(self) -> Contestant:
         tunings = {f"{n} accumulators": partial(self._halide, n) for n in (8, 4, 16)}

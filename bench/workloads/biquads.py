@@ -40,10 +40,12 @@ def in_scipy(x: Array, c: Array) -> Contestant:
 def in_c(x: Array, c: Array, form: int, settings: Settings) -> Contestant:
     def build(flags: tuple[str, ...]) -> Call:
         tokens, channels = x.shape
-        padded, y = aligned(np.pad(x, ((0, 8), (0, 0)))), buffer((tokens + 8, channels))
-        macros = {"FORM": form, "CHANNELS": channels, "WIDTH": channels + -channels % 8}
+        # Silent channels fill the last vector.
+        padded = aligned(np.pad(x, ((0, 0), (0, -channels % 8))))
+        y = buffer(padded.shape)
+        macros = {"FORM": form, "CHANNELS": padded.shape[1]}
         run = c_function("biquads.c", (padded, c, y, tokens), settings, flags, **macros)
-        return giving(y[:tokens], run)
+        return giving(y[:, :channels], run)
 
     # Reassociating can lengthen the path through the feedback, which is what limits the speed.
     as_written = (*FAST, "-fno-associative-math")

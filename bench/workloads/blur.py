@@ -40,9 +40,9 @@ def in_halide(x: Array, bits: int, settings: Settings) -> Contestant:
         return giving(out, halide_jit.compile_for(y, [image], (x, out), settings))
 
     tunings = {
+        "32x8 tiles, unrolled": partial(build, 32, 8, False),
         "sliding rows": partial(build, columns, rows, True),
         "256x32 tiles": partial(build, 256, 32, False),
-        "32x8 tiles, unrolled": partial(build, 32, 8, False),
         "64x4 tiles, unrolled": partial(build, 64, 4, False),
     }
     return Contestant("Halide", tunings)

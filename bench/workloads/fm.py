@@ -101,7 +101,7 @@ def fm(settings: Settings, taps: int = 64, factor: int = 8, table: bool = True) 
     x, h = broadcast(settings.tokens), low_pass(taps, factor)
     peers = Peers(x, h, factor, table, settings)
     text = source("fm", {"7 - k": f"{factor - 1} - k"})
-    in_c = {"polyphase": partial(peers.c, True), "dot products": partial(peers.c, False)}
+    in_c = {"dot products": partial(peers.c, False), "polyphase": partial(peers.c, True)}
     return Problem(
         ours(text, {"x": x, "step": STEP, "h": h, "alpha": ALPHA}, settings),
         [
