@@ -59,7 +59,8 @@ def shaped_inputs(program: idea.Program, given: Mapping[str, tuple[int, ...]]) -
             sizes.setdefault(d, n) if isinstance(d, str) else d for d, n in zip(declared, shape)
         ]
         if len(shape) != len(declared) or tuple(settled) != shape or 0 in shape:
-            dimensions = "".join(f"[{sizes.get(d) or d}]" for d in declared)
+            wanted = settled if len(shape) == len(declared) and 0 not in shape else declared
+            dimensions = "".join(f"[{size}]" for size in wanted)
             text = "x".join(map(str, shape))
             raise InputError(name, f"'--shape {name}={text}' does not fit '{name}{dimensions}'")
     return {

@@ -32,7 +32,8 @@ from idea.passes.check_bounds import CheckBounds
 
 _StandIn = Callable[[int], int]
 # Multiples of 8 survive halving. No two sizes have the same ratio or difference in both sets.
-_DISTINCT: tuple[_StandIn, _StandIn] = (lambda n: 8 * (n + 1), lambda n: 8 * (2 * n + 3))
+_RISING: tuple[_StandIn, _StandIn] = (lambda n: 8 * (n + 1), lambda n: 8 * (2 * n + 3))
+_FALLING: tuple[_StandIn, _StandIn] = (lambda n: 8 * (6 - n % 6), lambda n: 8 * (13 - n % 6 * 2))
 _EQUAL: tuple[_StandIn, _StandIn] = (lambda _: 16, lambda _: 24)
 _CERTAIN_KINDS = ("rate", "causality", "name")
 
@@ -71,11 +72,15 @@ def _with_stand_ins(compiler: Compiler, inputs: Mapping[str, Port], shapes: Shap
         symbolic = [entry for _, entry in _declared(compiler.bound(shapes, {}))]
     waiting: dict[str, str] = {}
     shared: CompileError | None = None
-    # Sizes with different names may have to be equal.
-    for stand_ins in (_DISTINCT, _EQUAL):
+    # One size may have to be less than another, or equal to it.
+    for stand_ins in (_RISING, _FALLING, _EQUAL):
         one, other = (_Trial(compiler, inputs, shapes, s, waiting).result() for s in stand_ins)
         if isinstance(one, list) and isinstance(other, list):
-            return Survey(list(map(_agreed, symbolic, one, other)), list(waiting.values()))
+            entries = list(map(_agreed, symbolic, one, other))
+            if stand_ins is _EQUAL:
+                # The difference of two equal sizes only seems to be constant.
+                entries = [replace(e, sizes=named.sizes) for e, named in zip(entries, symbolic)]
+            return Survey(entries, list(waiting.values()))
         if isinstance(one, CompileError) and str(one) == str(other):
             if one.kind in _CERTAIN_KINDS:
                 raise one

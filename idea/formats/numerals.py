@@ -20,6 +20,8 @@ _TYPOGRAPHY = str.maketrans(
         **dict.fromkeys("\u201c\u201d\u201e", '"'),
         **dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a"),
         "\u221e": "inf",
+        # The full-width forms of East Asian keyboards.
+        **{chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)},
     }
 )
 

@@ -33,7 +33,7 @@ class Scale:
     def to_reals(self, stored: Array, dtype: np.dtype[Any]) -> Array:
         """In single precision only where that loses nothing that `dtype` could hold."""
         single = dtype in (np.float32, np.complex64) and stored.itemsize <= 2
-        reals = stored.astype(np.float32 if single else np.float64)
+        reals: Array = stored.astype(np.float32 if single else np.float64)
         reals -= self.zero
         reals /= self.unit
         return reals

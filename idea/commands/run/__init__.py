@@ -75,6 +75,8 @@ def main(args: argparse.Namespace) -> None:
     program = load_program(args)
     ports = shaped_inputs(program, given_shapes(args))
     places = _input_places(args, ports)
+    if args.tokens is not None and any(port.stream for port in ports.values()):
+        raise OptionError("--tokens is only for programs without stream inputs")
     destinations = assignments("-o", args.output)
     require_known(destinations, [port.name for port in program.outputs], "output")
     with _stopping_cleanly(), ExitStack() as files, Staging() as staging:
@@ -94,13 +96,12 @@ def main(args: argparse.Namespace) -> None:
         shapes = {name: feed.token_shape for name, feed in feeds.items()}
         shapes |= {name: value.shape for name, value in parameters.items()}
         rates = port_rates(compiler_of(program), shapes, parameters)
-        _check_tokens(args.tokens, rates)
         hertz = _source_rates(args.rate, rates, feeds)
         outputs = Outputs(program, args, staging, feeds, sample_rates(rates.outputs, hertz))
         outputs.show_inputs(ports, parameters, sample_rates(rates.inputs, hertz))
         blocks = Blocks(program, parameters, feeds, rates, next(iter(hertz.values()), None))
         try:
-            _stream(blocks, outputs, args.tokens or 0)
+            _stream(blocks, outputs, args.tokens)
             report_leftovers(feeds, rates, outputs.counts)
             outputs.finish()
         except BrokenPipeError:
@@ -109,7 +110,7 @@ def main(args: argparse.Namespace) -> None:
             raise
 
 
-def _stream(blocks: Blocks, outputs: Outputs, tokens: int) -> None:
+def _stream(blocks: Blocks, outputs: Outputs, tokens: int | None) -> None:
     with Progress(enabled=not outputs.prints_to_terminal) as progress:
         for block in blocks.pushed() if blocks.feeds else blocks.pulled(tokens):
             outputs.take(block.inputs, block.results)
@@ -134,14 +135,6 @@ def _input_places(args: argparse.Namespace, ports: Mapping[str, Port]) -> dict[s
     if sum(bool(re.fullmatch(r"(\w+:)?-(:.*)?", place)) for place in places.values()) > 1:
         raise OptionError("only one input can come from standard input")
     return places
-
-
-def _check_tokens(tokens: int | None, rates: PortRates) -> None:
-    if tokens is not None and rates.inputs:
-        raise OptionError("--tokens is only for programs without stream inputs")
-    if tokens is None and not rates.inputs and (rates.outputs or rates.effects):
-        message = "the program has no stream inputs, so it needs a number of tokens"
-        raise OptionError(message, hint="give it, as in '--tokens 100'")
 
 
 def _source_rates(

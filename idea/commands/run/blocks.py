@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 from idea import Program
 from idea.backends import Results
 from idea.commands.port_rates import PortRates
-from idea.diagnostics import IdeaError
+from idea.diagnostics import IdeaError, InputError, OptionError
 from idea.dialects.ports import Array
 from idea.formats.feed import Feed
 
@@ -77,7 +77,10 @@ class Blocks:
             for rate in readers
         )
 
-    def pulled(self, tokens: int) -> Iterator[Block]:
+    def pulled(self, tokens: int | None) -> Iterator[Block]:
+        if tokens is None:
+            yield Block({}, self._to_the_end(), 0, None)
+            return
         advance = self._generator()
         results, done = advance(0), 0
         span = self._span(results)
@@ -86,6 +89,14 @@ class Blocks:
             count = min(span, tokens - done)
             done += count
             yield Block({}, advance(count), done, tokens)
+
+    def _to_the_end(self) -> Results:
+        try:
+            return self.program.run(self.parameters, rate=self.sample_rate)
+        except InputError as error:
+            if error.name != "tokens" or "tokens" in self.parameters:
+                raise
+            raise OptionError(error.message, hint="give it, as in '--tokens 100'") from None
 
     def _generator(self) -> Callable[[int], Results]:
         program = self.program
@@ -101,7 +112,9 @@ class Blocks:
                 program.quote(error)
                 raise
 
-        instance = quoting(lambda: program.instantiate(build, self.parameters, {}))
+        instance = quoting(
+            lambda: program.instantiate(build, self.parameters, self.sample_rate, {})
+        )
         return lambda tokens: quoting(lambda: instance.push({}, tokens, {}))
 
     def _span(self, empty: Results) -> int:

@@ -44,10 +44,8 @@ def report_leftovers(
                 f" {feed.request.label} unconsumed"
             )
         elif used is not None and length is not None and used < length:
-            warn(
-                f"the last {counted(length - used, 'token')} of {feed.request.label}"
-                f" {'was' if length - used == 1 else 'were'} left unconsumed: too few for a firing"
-            )
+            left = counted(length - used, "token")
+            feed.request.warn(f"has {left} left unconsumed at its end, too few for a firing")
     unrelated = {lengths[name] for name, rate in rates.inputs.items() if rate.source == name}
     if len(unrelated) > 1:
         sizes = ", ".join(f"'{name}' has {counted(n or 0, 'token')}" for name, n in lengths.items())

@@ -13,7 +13,7 @@ from idea.formats.numerals import plain
 from idea.frontend.sources import decode
 
 # A spreadsheet's #N/A and #DIV/0! are values that are missing, not comments.
-_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#+$)|//).*|^%.*")
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#+$)|//).*|^(?:%|```).*")
 _NO_DATA = ' \t\n\f\v,;|"[]{}'
 
 

@@ -49,13 +49,16 @@ class _Table:
             delimiter = delimiter_of(sample, request)
         rows = [Dialect(delimiter).cells(line.text) for line in sample]
         start, self.columns = self._find_data(rows)
-        self._report_skipped(sample[:start], rows[:start])
+        self._report_skipped(sample[:start])
+        heading = rows[start - 1] if start else []
         self.sample, rows = sample[start:], rows[start:]
         self.width = len(rows[0]) if rows else 0
         if self.columns is None and rows:
             # A table may stand some columns in from the edge of its sheet.
             margin = min(next((n for n, cell in enumerate(row) if cell), 0) for row in rows)
             self.columns = range(margin, self.width)
+            if delimiter and len(heading) > self.width and self.sample[0].text[-1] == delimiter:
+                request.warn(f"has no values under '{heading[self.width]}'")
         self.is_whole = isinstance(self.columns, range)
         cells = (
             (line.number, row[column])
@@ -82,7 +85,9 @@ class _Table:
         for number, row in enumerate(rows[start:], start):
             chosen = row if columns is None else [row[n] for n in columns if n < len(row)]
             is_title = not chosen and is_heading(row)
-            if not is_heading(chosen) and not is_title:
+            # A row of units, such as - or %, has no word.
+            is_units = number > 0 and bool(chosen) and not re.search(r"[\w#]", "".join(chosen))
+            if not (is_heading(chosen) or is_title or (is_units and any(chosen))):
                 return number, columns
         if any(map(is_numeral, itertools.chain(*rows[start:]))):
             hint = f"choose columns by name or number, as in '{request.path}:2'"
@@ -98,9 +103,10 @@ class _Table:
             return []
         return [path.removeprefix(".") or port.name for path, _ in fields(port.dtype)]
 
-    def _report_skipped(self, lines: Sequence[Line], rows: Sequence[list[str]]) -> None:
-        for line, row in zip(lines, rows):
-            if any(map(is_numeral, row)):
+    def _report_skipped(self, lines: Sequence[Line]) -> None:
+        """One with a number in it may be data that was mistyped."""
+        for line in lines:
+            if re.search(r"\b\d", line.text):
                 self.request.warn(f"has line {line.number} skipped as a heading: {line.text[:60]}")
 
     def chunks(self, rest: Iterator[Line]) -> Iterator[Array]:
@@ -172,6 +178,6 @@ def _named(names: Sequence[str], rows: Sequence[list[str]]) -> tuple[int, list[i
             heading = [fold(cell) for cell in row]
             is_named = all(heading.count(fold(name)) == 1 for name in names)
             # A title that happens to have the name in it is not as wide as the table.
-            if is_named and len(row) == len(rows[-1]):
+            if is_named and len(row) >= min(map(len, rows[number + 1 :]), default=0):
                 return number + 1, [heading.index(fold(name)) for name in names]
     return None
