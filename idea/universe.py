@@ -17,13 +17,13 @@ from xdsl.utils.frontend import Frontend
 from idea import registry
 from idea.frontend.sources import Sources, decode
 
-_DIALECTS = ("range", "collapse", "stream")
+_DIALECTS = ("range", "collapse", "stream", "statemachine")
 # The keys of `idea.passes.pipeline.PASSES`, which cannot be had without importing every pass.
 _PASSES = (
     *("inline", "specialise", "simplify", "check-rates", "check-bounds", "lower-branches"),
     *("check-causality", "prune", "lower-loops", "expand-fourier", "split-aggregates"),
     *("schedule-blocks", "fuse", "relax-arithmetic", "tile", "vectorize", "plan-buffers"),
-    "lower-ranges",
+    *("lower-ranges", "lower-machines", "expand-math"),
 )
 
 
