@@ -25,6 +25,8 @@ class Rate:
     """If so, `ratio` is the rate that it was thinned from. Lowered IR does not tell."""
     needs: frozenset[str] = frozenset()
     """The stream inputs at the end of any of which it stops."""
+    firings: Fraction | None = None
+    """Of a dynamic rate: the last static one on the way to it, in firings."""
 
 
 @dataclass(frozen=True)

@@ -84,8 +84,9 @@ class StreamRates:
         rates = self._rates
         if isinstance(root, Thinning):
             origin = root.statement
-            most = ratio * rates.rate[origin] * origin.produces
-            return replace(self._relative(rates.root[origin], most), dynamic=True)
+            fired = self._relative(rates.root[origin], rates.rate[origin])
+            most = fired.ratio * origin.produces * ratio
+            return Rate(fired.source, most, dynamic=True, firings=fired.firings or fired.ratio)
         for name, variable in (self._inputs or self._outputs).items():
             if (other := rates.of(variable))[0] is root:
                 return Rate(name, ratio / other[1])

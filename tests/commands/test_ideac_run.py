@@ -132,6 +132,12 @@ def test_inputs_at_different_rates_keep_pace(run):
     assert_array_equal(np.load("y.npy"), a[2::3] - b)
 
 
+def test_a_dynamic_rate_leaves_no_input_unconsumed(run):
+    Path("x.txt").write_text("1 -1 2")
+    source = "y main(stream int x) { if (x > 0) kept = x; y = kept + kept(1); }"
+    assert run(source, "-i x=x.txt") == ("3\n", "")
+
+
 def test_inputs_of_unequal_length_are_reported(run):
     np.save("a.npy", np.arange(200_000))
     Path("b.txt").write_text("10\n20\n")

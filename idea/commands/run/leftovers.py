@@ -65,6 +65,7 @@ def _length(feed: Feed) -> int | None:
 
 def _covered(rate: Rate, count: int | None, duration: Fraction | float) -> Fraction:
     """How much of its inputs an output with `count` tokens, or an effect, accounts for."""
-    most = math.floor(duration * rate.ratio)
+    ratio = rate.firings or rate.ratio
+    most = math.floor(duration * ratio)
     # The count of an output that may be dynamic says nothing of its input.
-    return (count if count is not None and rate.dynamic is False else most) / rate.ratio
+    return (count if count is not None and rate.dynamic is False else most) / ratio

@@ -150,7 +150,9 @@ class _Trace:
         else:
             flat = picture.reshape(len(picture), -1)
             aspect = "equal" if max(flat.shape) < 8 * min(flat.shape) else "auto"
-            axes.figure.colorbar(axes.imshow(flat, cmap="gray", aspect=aspect), ax=axes, pad=0.01)
+            shown = axes.imshow(flat, cmap="gray", aspect=aspect)
+            axes.figure.colorbar(shown, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
+        axes.set_anchor("W")
 
     def draw_spectrum(self, axes: Any) -> None:
         assert self.spectrum is not None
