@@ -40,6 +40,7 @@ def saved(tmp_path):
         "Low-pass filter, revised\n\ntaps\n0.5\n-1.25\n3\n",
         "# made by firwin\n5e-1 # centre\n\u22121.25\n3.0D0\n",
         "[0.5, -1.25, 3]",
+        "```\n0.5 -1.25 3\n```\n",
         "{0.5f, -1.25f, 3.f};",
         "sep=;\n0,5;-1,25;3\n",
         ",,0.5\n,,-1.25\n,,3\n,,\n",

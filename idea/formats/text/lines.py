@@ -34,7 +34,7 @@ def lines_of(file: IO[bytes], request: Request) -> Iterator[Line]:
             if not encoding and not line.isascii():
                 line = _decoded(line.encode("utf-8", "surrogateescape"))
             line = plain(line)
-            if "#" in line or "/" in line or "%" in line:
+            if "#" in line or "/" in line or line.startswith(("%", "`")):
                 line = _COMMENT.sub("", line)
             if line.strip(_NO_DATA):
                 yield Line(number, line.strip(" \n\f\v"))
