@@ -24,12 +24,13 @@ def budget(examples):
     )
 
 
-def compile_options():
-    return st.fixed_dictionaries(
-        {
-            "cpu": st.sampled_from(host_cpus()[::-1]),
-            "vectorize": st.sampled_from(("auto", "auto", *STRATEGY_NAMES)),
-            "tile": st.sampled_from((None, None, None, 1, 3, 8, 16, 50)),
-            "block": st.sampled_from((None, None, None, 1, 2, 7, 16, 33, 64)),
-        }
-    )
+@st.composite
+def compile_options(draw):
+    # Not a strategy each: Hypothesis would repeat one program while it shuffled their values.
+    choose = draw(st.randoms(use_true_random=False)).choice
+    return {
+        "cpu": choose(host_cpus()[::-1]),
+        "vectorize": choose(("auto", "auto", *STRATEGY_NAMES)),
+        "tile": choose((None, None, None, 1, 3, 8, 16, 50)),
+        "block": choose((None, None, None, 1, 2, 7, 16, 33, 64)),
+    }

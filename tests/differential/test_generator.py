@@ -28,7 +28,8 @@ VARIANTS = """
     awaited stream, dynamic delay, dynamic decimation, dynamic interpolation, loop in loop,
     loop in branch, loop in function, conditional in loop, feedback in loop, feedback in branch,
     array iteration variable, data-dependent loop, conditional update, variable array,
-    dynamic collapse, dynamic emission, kernel on an array, print_statement in branch"""
+    dynamic collapse, dynamic emission, kernel on an array, variable array argument,
+    decimation in mapping, print_statement in branch"""
 CONSTRUCTS = {
     *(production.__name__ for production in (*GRAMMAR.statements, *GRAMMAR.expressions)),
     *(type.name for type in values.TYPES),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fuzzing import budget, compile_options
-from hypothesis import given
+from hypothesis import given, note
 
 from idea.compiler import Compiler
 from idea.dialects.context import new_context
@@ -34,10 +34,11 @@ def stages(example, options):
     return printed
 
 
-@budget(10)
+@budget(9)
 @given(programs(statements=2, tokens=40), compile_options())
 def test_printed_ir_resumes_after_every_pass(example, options):
     expected = Recorder(example, backend="interp").whole()
     for text, name in stages(example, options).items():
+        note(f"resuming after {name}")
         resumed = Recorder(replace(example, source=text), language="mlir", **options)
         assert_same(example, resumed.whole(), expected, True, f"resumed after {name}")

@@ -26,7 +26,7 @@ def dynamic_range(scope: Scope) -> bool:
     if use == "dynamic collapse":
         equations.write(site, (), [over])
     elif use == "dynamic emission":
-        if not site.rate or scope.lockstep:
+        if not site.rate or scope.lockstep or "mapping" in scope.within:
             return True
         emitted = Rate(site.rate.tokens * most, draft.name("clock"))
         equations.write(site, (), time=over, rate=emitted)

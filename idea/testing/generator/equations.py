@@ -22,7 +22,9 @@ def tied(site: Site, value: Value, *needed: Variable) -> Value:
     for variable in (site.anchor, *needed):
         if variable and variable.name not in site.consumed:
             operand = reads.read(site, variable, 1)
-            value = values.arithmetic(site.draft, site.draft.pick("+*-"), operand, value)
+            # A product with its own past would keep a feedback variable at 0.
+            operator = site.draft.pick("+-" if variable.pending else "+*-")
+            value = values.arithmetic(site.draft, operator, operand, value)
     return value
 
 

@@ -49,27 +49,37 @@ def guarded_call(site: Site, depth: int) -> Value | None:
 def call_statement(scope: Scope) -> bool:
     """As a whole right side: it may have several outputs, give arrays and change the rate."""
     draft, anchor = scope.draft, scope.anchor()
-    if len(scope.within) > 1 or (anchor and anchor.is_variable_array):
+    if len(scope.within) > 1:
         return False
     site = scope.site(anchor)
+    is_variable = bool(anchor and anchor.is_variable_array)
+    mapped = [site.add_range(9)] if not is_variable and draft.one_in(3) else []
     is_free = bool(site.rate and not (scope.lockstep or scope.period or site.rate.clock))
     inner_rate = Rate(site.rate.tokens) if site.rate else None
     body = _body(site, inner_rate, lockstep=not is_free)
+    body.within += ("mapping",) * len(mapped)
     arguments = []
     for _ in range(draft.integer(1, 2)):
         # Each argument reads the anchor, so that every output is tied to its rate.
-        own = scope.site(anchor)
-        if anchor and anchor.dimensions and draft.one_in(2):
+        own = scope.site(anchor, mapped)
+        if anchor and is_variable and len(anchor.dimensions) == 1 and not arguments:
+            draft.note("variable array argument")
+            body.ranges.append(replace(anchor.dimensions[0], name=draft.name("m"), rate=body.rate))
+            _formal(body, body.ranges[-1:], anchor)
+            arguments.append(reads.whole(own, anchor, anchor.dimensions))
+        elif anchor and anchor.dimensions and not is_variable and draft.one_in(2):
             arguments.append(_array(own, body, anchor))
         else:
             formal = _formal(body, ())
-            arguments.append(equations.fulfil(own, formal))
+            value = equations.using(own, equations.right_side(own, depth=2), mapped)
+            arguments.append(values.storable(draft, value, formal.type))
     formals = tuple(body.variables)
     body.write(draft.integer(1, 3))
 
     def can_return(v: Variable) -> bool:
         is_plain = not (v.is_variable_array or v.families) and v in body.variables
-        return is_plain and (is_free or v.rate == inner_rate)
+        is_dynamic = bool(v.rate and v.rate.clock)
+        return is_plain and (v.rate == inner_rate or (is_free and not (mapped and is_dynamic)))
 
     if not any(map(can_return, body.defined)):
         equations.write(body.site(formals[0] if inner_rate else None), ())
@@ -77,12 +87,12 @@ def call_statement(scope: Scope) -> bool:
     name = _declare(body, formals, outputs)
     results = []
     for output in outputs[: len(outputs) - (len(outputs) > 1 and draft.one_in(4))]:
-        dimensions = [_passed_range(scope, over) for over in output.dimensions]
+        dimensions = [*mapped, *(_passed_range(scope, over) for over in output.dimensions)]
         rate = site.rate if output.rate == inner_rate else output.rate
         result = equations.result(site, output.type, output.grid, dimensions)
         results.append(replace(result, rate=rate))
         draft.note(*["rate change in a function"] * bool(rate and rate != site.rate))
-        draft.note(*["array result"] * bool(dimensions))
+        draft.note(*["array result"] * bool(output.dimensions))
     draft.note(*["several outputs"] * (len(results) > 1))
     left = ", ".join(result.indexed() for result in results)
     scope.statements.append(f"{left} = {name}({', '.join(a.text for a in arguments)});")
