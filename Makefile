@@ -14,7 +14,8 @@ demo: .venv/.installed
 	$(BIN)/python examples/demo.py
 
 # mypy does not follow the mapping of folders to packages, so it gets a tree of links.
-lint: .venv/.installed-lint
+# It needs the test extra too, because idea.testing imports Hypothesis.
+lint: .venv/.installed-lint .venv/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf $(TYPED)/idea
