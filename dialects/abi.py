@@ -24,6 +24,9 @@ GROW = "idea.grow"
 """Imported. Takes a slot and a number of tokens, and makes room for them or sets the status."""
 POLL = "idea.poll"
 """Imported. Sets the status if the caller wants the run to stop."""
+PARALLEL = "idea.parallel"
+"""Imported. Takes a function, a pointer and a count, and calls the function with the pointer and
+each number below the count, on any threads. The calling thread gets number 0."""
 NOW = "idea.now"
 """Imported. Takes a logical time, and gives the monotonic clock for the firing at that time."""
 WAKE = "idea.wake"
@@ -99,6 +102,11 @@ class Interface:
     imports: list[Import] = field(default_factory=list)
     endless: bool = False
     """It fires for as long as it is asked to: no machine's end stops it."""
+    memory: tuple[int, int] = (0, 0)
+    """If its outputs depend only on recent tokens of its one input: how many of those are enough,
+    and a number of tokens after which all its blocks end together. It can then start anywhere."""
+    work: int = 0
+    """Roughly, in ops for each token of that input."""
     words: int = 0
     state_bytes: int = 0
 
@@ -129,6 +137,8 @@ class Interface:
                 for entry in data["imports"]
             ],
             bool(data["endless"]),
+            (data["memory"][0], data["memory"][1]),
+            data["work"],
             data["words"],
             data["state_bytes"],
         )
@@ -158,4 +168,7 @@ def _port(data: dict[str, Any]) -> Port:
 
 
 def _span(data: dict[str, Any]) -> Span | None:
-    return Span(**data["span"]) if "span" in data else None
+    if "span" not in data:
+        return None
+    span = data["span"]
+    return Span(**{**span, "caller": _span({"span": span["caller"]} if "caller" in span else {})})

@@ -288,14 +288,20 @@ class Build:
             yield arguments[0]
             self.create("scf.yield")
 
+    def fold_while(self, initial: Values, step: Callable[[Values], Values]) -> Values:
+        """An `scf.while` that runs at least once. `step` gives whether to go on, then the values."""
+        types = [value.type for value in initial]
+        before, after = Block(arg_types=types), Block(arg_types=types)
+        op = self.insert(scf.WhileOp(initial, types, Region(before), Region(after)))
+        with self.inside(before) as carried:
+            self.create("scf.condition", step(carried))
+        with self.inside(after) as carried:
+            self.create("scf.yield", carried)
+        return op.results
+
     def repeat(self, body: Callable[[], SSAValue]) -> None:
-        """An `scf.while` that runs `body` until what it returns is false."""
-        before, after = Block(), Block()
-        self.insert(scf.WhileOp([], [], Region(before), Region(after)))
-        with self.inside(before):
-            self.create("scf.condition", [body()])
-        with self.inside(after):
-            self.create("scf.yield")
+        """Run `body` until what it returns is false."""
+        self.fold_while([], lambda _: [body()])
 
     @contextmanager
     def when(self, condition: SSAValue | None) -> Iterator[None]:

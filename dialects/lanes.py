@@ -4,7 +4,7 @@ The `arith` ops here stand in for xDSL's when the operands are vectors. On scala
 gives xDSL's own op, so that patterns written against xDSL keep matching.
 """
 
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from xdsl.dialects import arith
 from xdsl.dialects.builtin import IndexType, IntegerAttr, MemRefType, VectorType, i1, i64
@@ -155,18 +155,16 @@ class RemfOp(arith.FloatingPointLikeBinaryOperation):
 
 
 class _Masked(IRDLOperation):
-    base = operand_def(MemRefType)
-    index = operand_def(IndexType)
-    LANE_OPERANDS: ClassVar[slice] = slice(2, None)
-
     def verify_(self) -> None:
-        if len({lane_count(type) for type in self.operand_types[self.LANE_OPERANDS]}) != 1:
+        if len({lane_count(type) for type in self.operand_types[2:]}) != 1:
             raise VerifyException("the vector operands must have the same number of lanes")
 
 
 @irdl_op_definition
 class GatherOp(_Masked):
     name = "vector.gather"
+    base = operand_def(MemRefType)
+    index = operand_def(IndexType)
     offsets = operand_def(VectorType)
     mask = operand_def(VectorType)
     pass_thru = operand_def(VectorType)
@@ -181,6 +179,8 @@ class GatherOp(_Masked):
 @irdl_op_definition
 class ScatterOp(_Masked):
     name = "vector.scatter"
+    base = operand_def(MemRefType)
+    index = operand_def(IndexType)
     offsets = operand_def(VectorType)
     mask = operand_def(VectorType)
     value = operand_def(VectorType)
@@ -194,6 +194,8 @@ class ScatterOp(_Masked):
 @irdl_op_definition
 class CompressStoreOp(_Masked):
     name = "vector.compressstore"
+    base = operand_def(MemRefType)
+    index = operand_def(IndexType)
     mask = operand_def(VectorType)
     value = operand_def(VectorType)
     traits = traits_def(MemoryWriteEffect())

@@ -1,9 +1,10 @@
 """Source locations on ops."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
-from xdsl.dialects.builtin import FileLineColLoc, IntAttr, LocationAttr, StringAttr
+from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc, IntAttr, LocationAttr, StringAttr
 from xdsl.ir import Operation
 from xdsl.printer import Printer
 
@@ -16,11 +17,27 @@ def location_of(span: Span) -> LocationAttr:
     return FileLineColLoc(StringAttr(span.file), IntAttr(span.line), IntAttr(span.column))
 
 
+def called_from(location: LocationAttr, call: LocationAttr) -> LocationAttr:
+    """The location of an op's copy for one call."""
+    if isinstance(location, CallSiteLoc):
+        return CallSiteLoc(location.callee, called_from(location.caller, call))
+    return CallSiteLoc(location, call)
+
+
+def _span(location: LocationAttr) -> Span | None:
+    if isinstance(location, CallSiteLoc):
+        span = _span(location.callee)
+        return span and replace(span, caller=_span(location.caller))
+    if isinstance(location, FileLineColLoc):
+        return Span(location.filename.data, location.line.data, location.column.data)
+    return None
+
+
 def span_of(op: Operation | None) -> Span | None:
     """Where `op`, or else the nearest op around it, came from."""
     while op is not None:
-        if isinstance(at := op.location, FileLineColLoc):
-            return Span(at.filename.data, at.line.data, at.column.data)
+        if (span := _span(op.location)) is not None:
+            return span
         op = op.parent_op()
     return None
 
@@ -31,7 +48,7 @@ def prints_location(cls: type[_Op]) -> type[_Op]:
 
     def print_with_location(op: _Op, printer: Printer) -> None:
         print_op(op, printer)
-        if not printer.print_debuginfo and isinstance(op.location, FileLineColLoc):
+        if not printer.print_debuginfo and _span(op.location) is not None:
             printer.print_string(" ")
             printer.print_attribute(op.location)
 

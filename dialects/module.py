@@ -15,7 +15,10 @@ _TARGET, _INTERFACE = "idea.target", "idea.interface"
 def target_of(module: ModuleOp) -> Target:
     data = _from_attribute(module.attributes[_TARGET]) if _TARGET in module.attributes else {}
     return Target(
-        data.get("cpu", "native"), bool(data.get("strict_fp")), bool(data.get("llvm_vectorizer"))
+        data.get("cpu", "native"),
+        bool(data.get("strict_fp")),
+        bool(data.get("llvm_vectorizer")),
+        data.get("threads", 0),
     )
 
 
@@ -24,6 +27,7 @@ def set_target(module: ModuleOp, target: Target) -> None:
         "cpu": target.level,
         "strict_fp": target.strict_fp,
         "llvm_vectorizer": target.llvm_vectorizer,
+        "threads": target.threads,
     }
     module.attributes[_TARGET] = _to_attribute({key: value for key, value in data.items() if value})
 

@@ -6,6 +6,7 @@ inside an equation, any value with a known upper bound. Arrays are indexed by di
 a linear form.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Self
 
@@ -317,7 +318,8 @@ class WriteOp(IRDLOperation):
 @prints_location
 @irdl_op_definition
 class CheckOp(IRDLOperation):
-    """A run error unless `ok` holds. The message has a `{}` for each of up to two values.
+    """A run error unless `ok` holds. The message has a `{}`, or `{u}` if unsigned, for each of
+    up to two values.
 
     Compiled code notes the error and carries on to the end of its block of tokens, so the ops
     that follow must be safe either way.
@@ -341,7 +343,9 @@ class CheckOp(IRDLOperation):
         super().__init__(operands=[ok, values, token], properties={"message": StringAttr(message)})
 
     def verify_(self) -> None:
-        if len(self.values) > 2 or self.message.data.count("{}") != len(self.values):
+        if len(self.values) > 2 or len(re.findall(r"\{u?\}", self.message.data)) != len(
+            self.values
+        ):
             raise VerifyException("the message needs one {} for each of at most two values")
 
 

@@ -105,6 +105,7 @@ class ExpressionParser:
     LEVELS: ClassVar[Sequence[str]]
     """Left-grouping binary operators, separated by spaces, from the loosest level up."""
     PREFIXES: ClassVar[frozenset[str]]
+    POWER_HINT: ClassVar[str | None] = None
 
     def __init__(self, text: str, file: str) -> None:
         limits.SOURCE_SIZE.check(len(text), Span(file, 1, 1))
@@ -238,12 +239,15 @@ class ExpressionParser:
             text = unquote(self.advance())
             if len(text) != 1 or ord(text) > 255:
                 raise CompileError("syntax", "a character literal holds one byte", token.span)
-            return Number(token.span, str(ord(text)))
+            # `char` is signed.
+            number = Number(token.span, str(min(ord(text), 256 - ord(text))))
+            return number if ord(text) < 128 else Unary(token.span, "-", number)
         if self.at("{"):
             items = self.enclosed("{", self.expression, "}")
             return Braces(self.since(token.span), items)
         if not self.accept("("):
-            raise self.unexpected("an expression")
+            doubled = self.at("*") and self.tokens[self.position - 1].text == "*"
+            raise self.unexpected("an expression", self.POWER_HINT if doubled else None)
         inner = self.expression()
         self.expect(")")
         return inner

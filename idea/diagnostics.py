@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 ErrorKind = Literal["syntax", "name", "type", "range", "rate", "causality", "statemachine", "limit"]
@@ -20,6 +20,8 @@ class Span:
     line: int
     column: int
     length: int = 0
+    caller: Span | None = field(default=None, compare=False)
+    """Inside a function: the call that this copy of it is for."""
 
     def through(self, last: Span) -> Span:
         """From here to the end of `last`. A span never leaves its line."""
@@ -65,7 +67,10 @@ class Diagnostic(Exception):
 
     def __str__(self) -> str:
         lines = self._paragraph(self.span, f"{self.label}: {self.message}")
-        for span, text in self.notes:
+        calls, at = list[Note](), self.span
+        while at is not None and (at := at.caller) is not None:
+            calls.append((at, "called from here"))
+        for span, text in (*self.notes, *calls[-4:]):
             lines += self._paragraph(span, f"note: {text}")
         if self.hint:
             lines.append(f"hint: {self.hint}")
@@ -128,6 +133,15 @@ class RunError(IdeaError):
     def __init__(self, message: str, span: Span | None = None, token: int | None = None) -> None:
         super().__init__(message if token is None else f"{message}, at token {token}", span)
         self.token = token
+
+
+def with_values(message: str, values: Iterable[int]) -> str:
+    """Fill in a check's message: `{}` is a signed value, and `{u}` an unsigned one."""
+    for value in values:
+        if match := re.search(r"\{u?\}", message):
+            text = str(value % 2**64 if "u" in match.group() else value)
+            message = message[: match.start()] + text + message[match.end() :]
+    return message
 
 
 class InputError(IdeaError):

@@ -48,4 +48,9 @@ class Options:
     def target(self, recorded: Target) -> Target:
         """Resumed IR keeps the target that it records, unless an option says otherwise."""
         level = recorded.level if self.cpu == "native" else self.cpu
-        return Target(level, bool(self.strict_fp) or recorded.strict_fp, recorded.llvm_vectorizer)
+        return Target(
+            level,
+            bool(self.strict_fp) or recorded.strict_fp,
+            recorded.llvm_vectorizer,
+            int(self.threads or recorded.threads),
+        )

@@ -1,5 +1,6 @@
 """The processors that code is compiled for."""
 
+import os
 from dataclasses import dataclass
 from functools import cache
 
@@ -31,6 +32,7 @@ CPUS = {
 # The smallest data caches of the processors above that are still in use.
 L1_BYTES = 32 * 1024
 L2_BYTES = 512 * 1024
+MOST_THREADS = 256
 
 
 @cache
@@ -49,6 +51,8 @@ class Target:
     level: str = "native"
     strict_fp: bool = False
     llvm_vectorizer: bool = False
+    threads: int = 0
+    """0 stands for every core that the process may use."""
 
     def __post_init__(self) -> None:
         if self.level != "native" and self.level not in CPUS:
@@ -61,6 +65,13 @@ class Target:
         if not host_cpus():
             raise OptionError("this is not an x86-64 processor", hint="use the 'interp' backend")
         return CPUS[host_cpus()[-1]]
+
+    @property
+    def thread_count(self) -> int:
+        usable = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
+        return min(self.threads or usable or 1, MOST_THREADS)
 
     def require_host(self) -> None:
         if self.cpu.name not in host_cpus():

@@ -3,11 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import ClassVar
 
 from xdsl.context import Context
 from xdsl.dialects import func
-from xdsl.dialects.builtin import ModuleOp
+from xdsl.dialects.builtin import ModuleOp, StringAttr
 from xdsl.passes import ModulePass
 
 from idea.dialects import stream
@@ -65,6 +66,31 @@ class ProgramPass(Pass):
     def rewrite(self, program: stream.ProgramOp) -> None: ...
 
 
-def functions(module: ModuleOp) -> Iterator[func.FuncOp]:
-    """The functions with bodies, which `schedule-blocks` makes."""
-    return (op for op in list(module.ops) if isinstance(op, func.FuncOp) and op.body.blocks)
+class Stage(IntEnum):
+    """How far a function has come. It is recorded, so that resumed IR is not rewritten twice."""
+
+    SCALAR = 0
+    VECTORIZED = 1
+    PLANNED = 2
+    """Its buffers share memory, so their accesses may no longer be reordered."""
+
+
+_STAGE = "idea.stage"
+
+
+def functions(module: ModuleOp, up_to: Stage = Stage.SCALAR) -> Iterator[func.FuncOp]:
+    """The functions with bodies, which `schedule-blocks` makes, that are at most at this stage."""
+    for op in list(module.ops):
+        if isinstance(op, func.FuncOp) and op.body.blocks:
+            name = op.attributes.get(_STAGE)
+            if (
+                Stage.__members__.get(
+                    name.data.upper() if isinstance(name, StringAttr) else "", Stage.SCALAR
+                )
+                <= up_to
+            ):
+                yield op
+
+
+def set_stage(function: func.FuncOp, stage: Stage) -> None:
+    function.attributes[_STAGE] = StringAttr(stage.name.lower())

@@ -9,12 +9,16 @@ from xdsl.ir import Block, Operation, SSAValue
 from idea import limits
 from idea.dialects import ranges, stream
 from idea.dialects.builder import Build
-from idea.dialects.locations import span_of
+from idea.dialects.locations import called_from, span_of
 from idea.dialects.ranges import declaration_of
 from idea.passes.base import ProgramPass
 from idea.passes.map_statements import map_statements
 from idea.passes.rewriting import erase, find, move, replace, walk
 
+_NAMED_BY_ERRORS = (
+    *(ranges.SizeOp, ranges.AgreeOp, ranges.CheckOp, ranges.ReadOp),
+    *(stream.ReadOp, stream.EquationOp, stream.BranchOp, stream.LoopOp, stream.KernelOp),
+)
 _DECLARERS = (stream.ProgramOp, stream.FuncOp, stream.LoopOp)
 
 
@@ -68,6 +72,16 @@ def _resolve_dimensions(ops: Sequence[ranges.DimOp]) -> None:
 
 def _inline(call: stream.CallOp, function: stream.FuncOp) -> None:
     body = function.body.clone().block
+    for op in walk(body):
+        # Arguments that do not suit the header are the call's fault.
+        if (
+            isinstance(op, ranges.AgreeOp)
+            and isinstance(size := op.lhs.owner, ranges.DimOp)
+            and size.variable in body.args
+        ):
+            op.location = call.location
+        elif isinstance(op, _NAMED_BY_ERRORS):
+            op.location = called_from(op.location, call.location)
     for position, (formal, actual) in enumerate(zip(body.args, call.arguments)):
         skipped = len(call.members) * (position in call.mapped_positions)
         for op in [use.operation for use in formal.uses]:

@@ -14,10 +14,11 @@ from idea.dialects.builder import Build, Values
 from idea.dialects.locations import span_of
 from idea.dialects.module import interface_of, set_interface, target_of
 from idea.dialects.types import INDEX, bit_width
+from idea.dialects.variables import enclosing
 from idea.passes import rewriting
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.base import Pass, functions
+from idea.passes.base import Pass, Stage, functions, set_stage
 from idea.passes.plan_buffers import BYTES, SLOTS, PlanBuffers, view
 from idea.passes.relax_arithmetic import factors_of
 
@@ -46,7 +47,7 @@ class LowerRanges(Pass):
             return
         interface = interface_of(module)
         lowering = _Lowering(module, list(interface.sites))
-        for function in functions(module):
+        for function in functions(module, Stage.PLANNED):
             lowering.lower(function)
         set_interface(module, replace(interface, sites=lowering.sites))
 
@@ -54,7 +55,7 @@ class LowerRanges(Pass):
 class _Lowering:
     def __init__(self, module: ModuleOp, sites: list[Site]) -> None:
         self.module, self.sites = module, sites
-        self.defined = {function.sym_name.data for function in functions(module)}
+        self.defined = {function.sym_name.data for function in functions(module, Stage.PLANNED)}
         target = target_of(module)
         self.fuses = target.cpu.has_fma and not target.strict_fp
 
@@ -89,7 +90,7 @@ class _Lowering:
             case ranges.SlideOp():
                 _slide(b, op)
             case ranges.ProceedOp():
-                return self.call(b, _PROCEED, [b.constant(op.work.value.data)], [i1])
+                return self.proceed(b, op)
             case ranges.CheckOp():
                 if (site := Site(op.message.data, span_of(op))) not in self.sites:
                     self.sites.append(site)
@@ -100,6 +101,21 @@ class _Lowering:
             case _:
                 raise NotImplementedError(f"'{op.name}' cannot stand in a function")
         return ()
+
+    def proceed(self, b: Build, op: ranges.ProceedOp) -> Values:
+        def counting() -> Values:
+            return self.call(b, _PROCEED, [b.constant(op.work.value.data)], [i1])
+
+        if (tasks := enclosing(op, scf.ParallelOp)) is None:
+            return counting()
+        # Only the calling thread, which has task 0, may call back.
+        words = view(b, self.context[0], 0, MemRefType(INDEX, [int(Word.COUNTERS)]))
+        is_caller = b.compare("eq", tasks.body.block.args[0], 0)
+        return b.choose(
+            is_caller,
+            counting,
+            lambda: [b.compare("eq", _load(b, words, b.constant(Word.STATUS)), 0)],
+        )
 
     def lower_reduce(self, op: collapse.ReduceOp) -> None:
         b = Build.before(op)
@@ -141,9 +157,9 @@ class _Lowering:
             self.defined.add(name)
             types = [BYTES, SLOTS, *(argument.type for argument in arguments)]
             block = Block(arg_types=types)
-            self.module.body.block.add_op(
-                func.FuncOp(name, (types, results), Region(block), "private")
-            )
+            function = func.FuncOp(name, (types, results), Region(block), "private")
+            set_stage(function, Stage.PLANNED)
+            self.module.body.block.add_op(function)
             inner = Build(block)
             words = view(inner, block.args[0], 0, MemRefType(INDEX, [int(Word.COUNTERS)]))
             define = _define_fail if name == _FAIL else self.define_proceed

@@ -7,6 +7,7 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
 from idea.diagnostics import IdeaError, InternalError
+from idea.passes.carry_history import CarryHistory
 from idea.passes.check_bounds import CheckBounds
 from idea.passes.check_causality import CheckCausality
 from idea.passes.check_rates import CheckRates
@@ -18,13 +19,19 @@ from idea.passes.lower_branches import LowerBranches
 from idea.passes.lower_loops import LowerLoops
 from idea.passes.lower_machines import LowerMachines
 from idea.passes.lower_ranges import LowerRanges
+from idea.passes.narrow_lanes import NarrowLanes
+from idea.passes.parallelise import Parallelise
 from idea.passes.plan_buffers import PlanBuffers
 from idea.passes.prune import Prune
 from idea.passes.relax_arithmetic import RelaxArithmetic
 from idea.passes.schedule import ScheduleBlocks
+from idea.passes.separate_windows import SeparateWindows
 from idea.passes.simplify import Simplify
 from idea.passes.specialise import Specialise
 from idea.passes.split_aggregates import SplitAggregates
+from idea.passes.split_borders import SplitBorders
+from idea.passes.split_phases import SplitPhases
+from idea.passes.split_states import SplitStates
 from idea.passes.tile import Tile
 from idea.passes.vectorize import Vectorize
 
@@ -61,11 +68,22 @@ def default_pipeline(
         ExpandFourier(),
         SplitAggregates(),
         ScheduleBlocks(block),
+        # Before fusion, which writes out short collapses.
+        SeparateWindows(),
         Fuse(),
-        # After fusion, which brings products and sums together.
+        # After fusion, which brings products and sums together, and before what reorders terms.
         RelaxArithmetic(),
+        SplitPhases(),
         Tile(tile),
+        # Strips and panels are the pieces that threads take.
+        Parallelise(),
+        # Inside the strips, so that a border is made while its rows are in the cache.
+        SplitBorders(),
+        NarrowLanes(),
         Vectorize(vectorize),
+        # What is still sequential: the vectoriser needs to see history as loads.
+        CarryHistory(),
+        SplitStates(),
         # After vectorising, which an expansion's branch to its rare slow path would prevent.
         ExpandMath(),
         # Fusion has removed buffers, and lifetimes are those of the final loops.

@@ -3,19 +3,21 @@
 import math
 from dataclasses import dataclass, replace
 
-from xdsl.dialects import func, memref
+from xdsl.dialects import func, memref, scf
 from xdsl.dialects.builtin import DYNAMIC_INDEX, MemRefType, ModuleOp, i8
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 
 from idea import limits
 from idea.dialects import ranges
 from idea.dialects.abi import ALIGNMENT
-from idea.dialects.builder import Build
+from idea.dialects.affine import Affine
+from idea.dialects.builder import Build, Index, integer_of
 from idea.dialects.module import interface_of, set_interface
 from idea.dialects.types import dtype_of
+from idea.dialects.variables import enclosing
 from idea.passes import rewriting
 from idea.passes.analysis import effects
-from idea.passes.base import Pass, functions
+from idea.passes.base import Pass, Stage, functions, set_stage
 from idea.passes.expand_math import ExpandMath
 from idea.passes.schedule.memory import WORDS
 
@@ -52,9 +54,11 @@ class PlanBuffers(Pass):
             if op.sym_name.data in used or op.sym_name.data == WORDS:
                 offsets[op.sym_name.data], end = end, end + _bytes(op.type)
             rewriting.erase(op)
-        defined = {function.sym_name.data for function in functions(module)}
+        defined = {function.sym_name.data for function in functions(module, Stage.PLANNED)}
         # A function calls others only before it uses its own scratch, so they all share one area.
-        total = end + max(_plan(function, offsets, end, defined) for function in functions(module))
+        total = end + max(
+            _plan(function, offsets, end, defined) for function in functions(module, Stage.PLANNED)
+        )
         limits.MEMORY.check(total, None)
         set_interface(module, replace(interface_of(module), state_bytes=total))
 
@@ -69,11 +73,11 @@ def _bytes(type: Attribute) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
 
 
-def view(b: Build, memory: SSAValue, offset: int, type: Attribute) -> SSAValue:
+def view(b: Build, memory: SSAValue, offset: Index, type: Attribute) -> SSAValue:
     assert isinstance(type, MemRefType)
     # The caller's buffers have no size in the IR, where every access is already proved safe.
     sizes = [b.constant(2**62 // 8)] if DYNAMIC_INDEX in type.get_shape() else []
-    return b.create("memref.view", [memory, b.constant(offset), *sizes], [type]).results[0]
+    return b.create("memref.view", [memory, b.index(offset), *sizes], [type]).results[0]
 
 
 def _plan(
@@ -84,6 +88,7 @@ def _plan(
     state, slots = body.insert_arg(BYTES, 0), body.insert_arg(SLOTS, 1)
     state.name_hint, slots.name_hint = "state", "slots"
     function.update_function_type()
+    set_stage(function, Stage.PLANNED)
     places, size = _share(body)
     for op in list(rewriting.walk(body)):
         b, new = Build.before(op), None
@@ -95,11 +100,16 @@ def _plan(
             pointer = b.create("memref.load", [slots, b.constant(op.number.value.data)], [BYTES])
             new = view(b, pointer.results[0], 0, op.result.type)
         elif isinstance(op, memref.AllocOp) and op in places:
-            new = view(b, state, scratch_start + places[op], op.memref.type)
+            tasks = enclosing(op, scf.ParallelOp)
+            own = (
+                Affine.of(tasks.body.block.args[0]) * _bytes(op.memref.type) if tasks else Affine()
+            )
+            new = view(b, state, own + scratch_start + places[op], op.memref.type)
         elif isinstance(op, memref.AllocOp):
             type = op.memref.type
             stack = memref.AllocaOp.get(type.element_type, shape=type.get_shape())
-            new = Build.at_start(body).insert(stack).memref
+            tasks = enclosing(op, scf.ParallelOp)
+            new = Build.at_start(tasks.body.block if tasks else body).insert(stack).memref
         if new is not None:
             new.name_hint = op.results[0].name_hint
             rewriting.replace(op, [new])
@@ -122,6 +132,8 @@ def _share(body: Block) -> tuple[dict[Operation, int], int]:
     number(function, 0)
 
     def lifetime(alloc: memref.AllocOp) -> tuple[int, int]:
+        if (tasks := enclosing(alloc, scf.ParallelOp)) is not None:
+            return first[tasks], last[tasks]
         # A use in a loop keeps the buffer alive for all of that loop.
         spans = [(first[alloc], last[alloc])] if alloc.memref.first_use is None else []
         for use in alloc.memref.uses:
@@ -141,6 +153,9 @@ def _share(body: Block) -> tuple[dict[Operation, int], int]:
         if wanted <= _LARGEST_ON_STACK and stacked < _STACK_BYTES:
             stacked += wanted
             continue
+        # Each task has its own.
+        if (tasks := enclosing(alloc, scf.ParallelOp)) is not None:
+            wanted *= integer_of(tasks.operands[1]) or 1
         taken = sorted(place for place in taken if place[2] >= born)
         for start, end, _ in taken:
             if start < offset + wanted:

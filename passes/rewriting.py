@@ -74,6 +74,13 @@ def splice(block: Block, build: Build, arguments: Sequence[SSAValue] = ()) -> li
     return yielded
 
 
+def copy_ops(ops: Iterable[Operation], build: Build, values: dict[SSAValue, SSAValue]) -> None:
+    """Clone ops, with `values` standing for their operands. It gains their results."""
+    for op in ops:
+        if not op.has_trait(IsTerminator):
+            build.insert(op.clone(values))
+
+
 def reread(
     read: ranges.ReadOp | stream.ReadOp, variable: SSAValue, indices: Sequence[SSAValue]
 ) -> Operation:

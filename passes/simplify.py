@@ -13,7 +13,7 @@ from idea.dialects.builder import Build, integer_of
 from idea.passes import identities
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.base import Pass, functions
+from idea.passes.base import Pass, Stage, functions
 from idea.passes.rewriting import erase, move, replace, splice, statements
 
 
@@ -29,7 +29,7 @@ class Simplify(Pass):
             for op in statements(program.body.block):
                 if isinstance(op, stream.EquationOp):
                     simplify(op.body.block)
-        for function in functions(module):
+        for function in functions(module, Stage.PLANNED):
             simplify(function.body.block)
 
 
@@ -161,6 +161,18 @@ def _restructure(op: Operation) -> bool:
         taken = op.regions[0 if condition else 1].first_block
         replace(op, splice(taken, Build.before(op)) if taken else [])
         return True
+    if isinstance(op, scf.ForOp):
+        start, stop, step = map(integer_of, op.operands[:3])
+        if start is None or stop is None or step is None or start + step < stop:
+            return False
+        once = start < stop
+        replace(
+            op,
+            splice(op.body.block, Build.before(op), [op.lb, *op.iter_args])
+            if once
+            else op.iter_args,
+        )
+        return True
     if not isinstance(op, ranges.MapOp):
         return False
     b, block = Build.before(op), op.body.block
@@ -179,7 +191,11 @@ def _restructure(op: Operation) -> bool:
     if not fixed or not all(not other.regions and effects.is_removable(other) for other in before):
         return False
     written = effects.stores(inner)
-    if written is None or any(not written.isdisjoint(other.operands) for other in before):
+    if (
+        written is None
+        or "tiled" in inner.attributes
+        or any(not written.isdisjoint(other.operands) for other in before)
+    ):
         return False
     extents = [
         *op.extents,

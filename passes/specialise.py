@@ -19,7 +19,7 @@ from idea.dialects.variables import fill, shape_of
 from idea.passes.analysis.evaluate import Evaluator
 from idea.passes.base import ProgramPass
 from idea.passes.inline import Inline
-from idea.passes.rewriting import erase, replace, statements
+from idea.passes.rewriting import erase, move, replace, statements
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,13 @@ class Specialise(ProgramPass):
                 limits.RANGE_SIZE.check(size, span_of(op))
             replace(op, [constants[size]])
         declarations = [op for op in ops if isinstance(op, ranges.Declaration)]
+        # In front of every statement, so that a later pass may use any variable anywhere.
+        outermost = (op for op in ops if op.parent is program.body.block)
+        leading = ranges.Declaration, ranges.FillOp
+        front = [op for op in outermost if isinstance(op, leading)]
+        rest = (op for op in program.body.ops if not isinstance(op, (*leading, arith.ConstantOp)))
+        start.cursor = next(rest, None)
+        move(front, start)
         for declaration in declarations:
             variable = declaration.results[0]
             size = math.prod(shape_of(variable)) * dtype_of(element_of(variable)).itemsize

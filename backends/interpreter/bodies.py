@@ -15,7 +15,7 @@ from xdsl.traits import IsTerminator
 
 from idea.backends import Kernels, host
 from idea.backends.interpreter import scalars
-from idea.diagnostics import OptionError, RunError
+from idea.diagnostics import OptionError, RunError, with_values
 from idea.dialects import collapse, ranges, stream
 from idea.dialects.locations import span_of
 from idea.dialects.ports import Array
@@ -180,9 +180,7 @@ def _check(op: ranges.CheckOp) -> Step:
 
     def step(frame: Frame) -> None:
         if not frame[ok]:
-            message = op.message.data
-            for value in op.values:
-                message = message.replace("{}", str(frame[value]), 1)
+            message = with_values(op.message.data, (frame[value] for value in op.values))
             raise RunError(message, span_of(op), frame.firing.number)
 
     return step

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from idea.backends.llvm.machine import Loaded, compile_ir
 from idea.backends.native import NativeCode
+from idea.dialects.abi import PARALLEL
 
 if TYPE_CHECKING:
     from xdsl.dialects.builtin import ModuleOp
@@ -19,7 +21,8 @@ class Llvm:
 
         target_of(module).require_host()
         code = emit(module, "object")
-        return NativeCode(interface_of(module), lambda imports: Loaded(code, imports))
+        load, threads = partial(Loaded, code), target_of(module).thread_count
+        return NativeCode(interface_of(module), load, threads, PARALLEL.encode() in code)
 
 
 def emit(module: ModuleOp, form: Literal["object", "asm", "llvm"]) -> bytes:

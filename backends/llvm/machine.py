@@ -57,5 +57,8 @@ class Loaded:
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
+    def variable(self, name: str) -> int:
+        return int(self._engine.get_global_value_address(name))
+
     def address(self, name: str) -> int:
         return int(self._engine.get_function_address(name))

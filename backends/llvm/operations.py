@@ -157,6 +157,9 @@ _SPECIAL: dict[str, Callable[..., Value]] = {
     "arith.maxnumf": _skipping_nan(">"),
     "math.absi": _absolute,
     "vector.broadcast": _broadcast,
+    "vector.bitcast": lambda builder, op, vector: builder.bitcast(
+        vector, type_of(op.results[0].type)
+    ),
     "vector.shuffle": lambda builder, op, a, b: builder.shuffle_vector(
         a, b, lane_numbers(_numbers(op, "mask"))
     ),

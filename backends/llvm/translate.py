@@ -8,12 +8,15 @@ from xdsl.dialects import func, memref, scf
 from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
+from idea.backends.llvm import x86
 from idea.backends.llvm.operations import I32, POINTER, Value, call, compute, mangled, type_of
 from idea.diagnostics import CompileError
-from idea.dialects.abi import ALIGNMENT
+from idea.dialects.abi import PARALLEL
+from idea.dialects.builder import integer_of
 from idea.dialects.locations import span_of
 from idea.dialects.module import target_of
 from idea.dialects.types import bit_width, lane_type
+from idea.target import Target
 
 
 class _Attributes(ir.FunctionAttributes):  # type: ignore[misc]
@@ -27,58 +30,70 @@ class _Attributes(ir.FunctionAttributes):  # type: ignore[misc]
 
 
 def translate(module: ModuleOp) -> Any:
-    result, bits = ir.Module("idea"), target_of(module).cpu.vector_bits
+    translation = _Translation(target_of(module))
     for op in module.ops:
-        if isinstance(op, memref.GlobalOp):
-            _constant_global(result, op)
-        elif isinstance(op, func.FuncOp):
-            inputs, outputs = (
-                [type_of(t) for t in ts]
-                for ts in (op.function_type.inputs, op.function_type.outputs)
-            )
-            function = ir.Function(
-                result,
-                ir.FunctionType(outputs[0] if outputs else ir.VoidType(), inputs),
-                op.sym_name.data,
-            )
-            if op.body.blocks:
-                function.linkage = "internal" if op.sym_visibility else ""
-                function.attributes = _Attributes()
-                # Otherwise LLVM splits 512-bit vectors on processors that it thinks prefer 256.
-                for attribute in (
-                    "nounwind",
-                    f'"prefer-vector-width"="{bits}"',
-                    f'"min-legal-vector-width"="{bits}"',
-                    '"no-builtins"',
-                ):
-                    function.attributes.add(attribute)
-        else:
-            raise _unsupported(op)
+        translation.declare(op)
     for op in module.ops:
         if isinstance(op, func.FuncOp) and op.body.blocks:
-            function = result.globals[op.sym_name.data]
-            _Function(ir.IRBuilder(function.append_basic_block())).block(
-                op.body.block, function.args
-            )
-    return result
+            function = translation.functions[op.sym_name.data]
+            _Function(translation, function).block(op.body.block, function.args)
+    return translation.module
 
 
 def _unsupported(op: Operation) -> CompileError:
     return CompileError("type", f"the LLVM backend has no translation for '{op.name}'", span_of(op))
 
 
-def _constant_global(module: Any, op: memref.GlobalOp) -> None:
-    if not isinstance(op.initial_value, DenseIntOrFPElementsAttr):
-        raise _unsupported(op)
-    data = bytearray(op.initial_value.data.data)
-    variable = ir.GlobalVariable(module, ir.ArrayType(ir.IntType(8), len(data)), op.sym_name.data)
-    variable.initializer, variable.type = ir.Constant(variable.value_type, data), POINTER
-    variable.linkage, variable.global_constant, variable.align = "private", True, ALIGNMENT
+class _Translation:
+    def __init__(self, target: Target) -> None:
+        self.module, self.target = ir.Module("idea"), target
+        self.functions: dict[str, Any] = {}
+        self.mode = x86.IEEE_MODE if target.strict_fp else x86.FLUSHING_MODE
+
+    def declare(self, op: Operation) -> None:
+        if isinstance(op, memref.GlobalOp) and isinstance(
+            op.initial_value, DenseIntOrFPElementsAttr
+        ):
+            x86.constant_bytes(self.module, op.sym_name.data, op.initial_value.data.data)
+            return
+        if not isinstance(op, func.FuncOp):
+            raise _unsupported(op)
+        name, results = op.sym_name.data, [type_of(type) for type in op.function_type.outputs]
+        type = ir.FunctionType(
+            results[0] if results else ir.VoidType(), map(type_of, op.function_type.inputs)
+        )
+        if not op.body.blocks:
+            self.functions[name] = ir.Function(self.module, type, name)
+        elif op.sym_visibility:
+            self.functions[name] = self.define(
+                name, type, *(["noinline", "cold"] if "rare" in op.attributes else [])
+            )
+        else:
+            self.functions[name] = self.entry(name, type)[0]
+            self.module.globals[name].linkage = ""
+
+    def define(self, name: str, type: Any, *attributes: str) -> Any:
+        function, bits = ir.Function(self.module, type, name), self.target.cpu.vector_bits
+        function.linkage, function.attributes = "internal", _Attributes()
+        # Otherwise LLVM splits 512-bit vectors on processors that it thinks prefer 256.
+        widths = f'"prefer-vector-width"="{bits}"', f'"min-legal-vector-width"="{bits}"'
+        for attribute in ("nounwind", '"no-builtins"', *widths, *attributes):
+            function.attributes.add(attribute)
+        return function
+
+    def entry(self, name: str, type: Any) -> tuple[Any, Any]:
+        """A function to fill, and the one that calls it in the program's floating-point mode."""
+        # Inlined, its arithmetic could be moved past the change of mode.
+        inner, outer = self.define(f"{name}.body", type, "noinline"), self.define(name, type)
+        builder = ir.IRBuilder(outer.append_basic_block())
+        result = x86.in_mode(builder, self.mode, lambda: builder.call(inner, outer.args))
+        builder.ret_void() if isinstance(type.return_type, ir.VoidType) else builder.ret(result)
+        return inner, outer
 
 
 class _Function:
-    def __init__(self, builder: Any) -> None:
-        self.builder = builder
+    def __init__(self, translation: _Translation, function: Any) -> None:
+        self.translation, self.builder = translation, ir.IRBuilder(function.append_basic_block())
         self.values: dict[SSAValue, Value] = {}
 
     def block(self, block: Block, arguments: Sequence[Value]) -> list[Value]:
@@ -86,7 +101,7 @@ class _Function:
         self.values.update(zip(block.args, arguments))
         for op in block.ops:
             operands = [self.values[operand] for operand in op.operands]
-            if isinstance(op, scf.YieldOp | scf.ConditionOp):
+            if isinstance(op, scf.YieldOp | scf.ConditionOp | scf.ReduceOp):
                 return operands
             self.values.update(zip(op.results, self.op(op, operands)))
         return []
@@ -98,10 +113,17 @@ class _Function:
                 return self.for_loop(op, operands)
             case scf.WhileOp():
                 return self.while_loop(op, operands)
+            case scf.ParallelOp():
+                return self.parallel(op, operands[1])
             case scf.IfOp():
                 return self.branch(op, operands[0])
             case func.CallOp():
-                return [builder.call(builder.module.globals[op.callee.string_value()], operands)]
+                callee = self.translation.functions[op.callee.string_value()]
+                if callee.linkage != "internal":
+                    return [
+                        x86.in_mode(builder, x86.IEEE_MODE, lambda: builder.call(callee, operands))
+                    ]
+                return [builder.call(callee, operands)]
             case func.ReturnOp():
                 return [builder.ret(operands[0]) if operands else builder.ret_void()]
         result = self.access(op, operands) if op.name.startswith(("memref.", "vector.")) else None
@@ -144,11 +166,9 @@ class _Function:
             case "memref.alloca":
                 type = op.results[0].type
                 assert isinstance(type, MemRefType)
-                slot = builder.alloca(
-                    ir.ArrayType(type_of(type.element_type), type.element_count())
+                return x86.stack_slot(
+                    builder, ir.ArrayType(type_of(type.element_type), type.element_count())
                 )
-                slot.type = POINTER
-                return slot
             case "vector.gather":
                 (pointers, alignment), (mask, other) = lane_addresses(), operands[3:]
                 name = f"llvm.masked.gather.{mangled(other.type)}.{mangled(pointers.type)}"
@@ -159,6 +179,13 @@ class _Function:
                 return call(builder, name, void, [value, pointers, alignment, mask])
             case "vector.compressstore":
                 mask, value = operands[2:]
+                if "may_overwrite" in op.attributes:
+                    return builder.store(
+                        x86.compressed(
+                            builder, value, mask, self.translation.target.cpu.vector_bits
+                        ),
+                        *address(0),
+                    )
                 name = f"llvm.masked.compressstore.{mangled(value.type)}"
                 return call(builder, name, void, [value, address(0)[0], mask])
         return None
@@ -199,6 +226,38 @@ class _Function:
         self.jump(head, phis, self.block(op.after_region.block, passed))
         builder.position_at_end(after)
         return passed
+
+    def parallel(self, op: scf.ParallelOp, tasks: Value) -> Sequence[Value]:
+        """Make the body a function of what it captures and of a task's number, for the pool."""
+        builder, translation, word = self.builder, self.translation, ir.IntType(64)
+        if len(op.operands) != 3 or (integer_of(op.operands[0]), integer_of(op.operands[2])) != (
+            0,
+            1,
+        ):
+            raise _unsupported(op)
+        used = dict.fromkeys(
+            v for inner in op.body.walk() for v in inner.operands if v in self.values
+        )
+        captured = [value for value in used if not isinstance(self.values[value], ir.Constant)]
+        record = ir.LiteralStructType([self.values[value].type for value in captured])
+        name = translation.module.get_unique_name("task")
+        function, entry = translation.entry(name, ir.FunctionType(ir.VoidType(), [POINTER, word]))
+        task, shared = _Function(translation, function), x86.stack_slot(builder, record)
+        task.values = {value: self.values[value] for value in used}
+        for position, value in enumerate(captured):
+            field = [I32(0), I32(position)]
+            builder.store(self.values[value], builder.gep(shared, field, source_etype=record))
+            place = task.builder.gep(function.args[0], field, source_etype=record)
+            task.values[value] = task.builder.load(place, typ=self.values[value].type)
+        task.block(op.body.block, function.args[1:])
+        task.builder.ret_void()
+        call(
+            builder,
+            PARALLEL,
+            ir.VoidType(),
+            [builder.inttoptr(builder.ptrtoint(entry, word), POINTER), shared, tasks],
+        )
+        return ()
 
     def branch(self, op: scf.IfOp, condition: Value) -> Sequence[Value]:
         builder = self.builder

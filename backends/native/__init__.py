@@ -2,12 +2,14 @@
 
 import ctypes
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple, Protocol
 
-from idea.backends import Kernels
+from idea.backends import Instance, Kernels
 from idea.backends.native.callbacks import bind_imports
 from idea.backends.native.instance import NativeInstance
-from idea.dialects.abi import PROCESS, SETUP, Interface
+from idea.backends.native.time_slices import TimeSliced, thread_pool
+from idea.dialects.abi import PARALLEL, PROCESS, SETUP, Interface
 
 # ctypes lets go of the GIL while a function of this type runs.
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
@@ -26,19 +28,36 @@ class _Linked(NamedTuple):
 
 
 class NativeCode:
-    def __init__(self, interface: Interface, load: Callable[[Mapping[str, int]], Library]) -> None:
+    def __init__(
+        self,
+        interface: Interface,
+        load: Callable[[Mapping[str, int]], Library],
+        threads: int = 1,
+        has_tasks: bool = False,
+    ) -> None:
         """`load` links the code against the addresses of its imports."""
+        self.threads, self._has_tasks = threads, has_tasks
+        self._spares: list[NativeInstance] = []
         self.interface, self._load = interface, load
         self._linked: _Linked | None = None
 
-    def start(self, kernels: Kernels, rate: float | None) -> NativeInstance:
+    def start(self, kernels: Kernels, rate: float | None) -> Instance:
         linked = self._linked
         if linked is None or linked.kernels is not kernels:
             linked = self._linked = self._link(kernels)
-        return NativeInstance(self.interface, linked.setup, linked.process, rate, linked.keep)
+        if self._has_tasks:
+            thread_pool(self.threads)
+        make = partial(
+            NativeInstance, self.interface, linked.setup, linked.process, rate, linked.keep
+        )
+        if self.threads > 1 and self.interface.memory[1] and not self._has_tasks:
+            return TimeSliced(self.interface, make, self._spares, self.threads)
+        return make()
 
     def _link(self, kernels: Kernels) -> _Linked:
         functions = bind_imports(self.interface, kernels)
+        if self._has_tasks:
+            functions[PARALLEL] = thread_pool(self.threads).run
         library = self._load(
             {name: ctypes.cast(f, ctypes.c_void_p).value or 0 for name, f in functions.items()}
         )

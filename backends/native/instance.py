@@ -12,7 +12,7 @@ from idea import limits
 from idea.backends import Results
 from idea.backends.host import RealClock
 from idea.backends.native.callbacks import running
-from idea.diagnostics import RunError
+from idea.diagnostics import InternalError, RunError, with_values
 from idea.dialects.abi import ALIGNMENT, STOPPED, Interface, Slot, Word, slack_label
 from idea.dialects.ports import Array, Port, field_of, fields, trimmed
 
@@ -108,7 +108,13 @@ class NativeInstance:
         self._enter(self._setup)
 
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
-        words, arrived, buffers = self._words, self._arrived, self._buffers
+        self.offer(streams, tokens, out)
+        self._enter(self._process)
+        return self._collect()
+
+    def offer(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> None:
+        """Point the slots at the next tokens, and at room for what they give."""
+        words, arrived = self._words, self._arrived
         words[_TICKS] = arrived[""] = words[_TICKS] + tokens
         for number, slot, port, path, _, _ in self._streams:
             block = _dense_field(streams[port.name], path) if path else streams[port.name]
@@ -128,7 +134,17 @@ class NativeInstance:
                 buffer = np.empty((max(most, 0), *shape), dtype)
             words[slot.word + 1] = len(buffer)
             self._attach(number, buffer)
-        self._enter(self._process)
+
+    @property
+    def call(self) -> tuple[int, int, int]:
+        """`process` and its arguments, for another thread to call."""
+        return ctypes.cast(self._process, ctypes.c_void_p).value or 0, *self._arguments  # type: ignore[arg-type]
+
+    def run_together(self, job: Callable[[], None]) -> None:
+        self._enter(lambda state, slots: job())
+
+    def _collect(self) -> Results:
+        words, buffers = self._words, self._buffers
         for number, slot, _, _, _, _ in self._emitted:
             count = words[slot.counter] * slot.per_count - words[slot.word]
             if count != len(buffers[number]):
@@ -155,14 +171,18 @@ class NativeInstance:
         entry(*self._arguments)
         del running.instance
         if self._words[_STATUS]:
-            raise self._error or self._run_error()
+            self.raise_failure()
+
+    def raise_failure(self) -> None:
+        if (status := self._words[_STATUS]) == STOPPED:
+            raise self._error or InternalError("the run", "a buffer was too small")
+        if status:
+            raise self._run_error()
 
     def _run_error(self) -> RunError:
         status, token, *values = self._words[: Word.SECOND_VALUE + 1]
         site = self._interface.sites[status - 1]
-        message = site.message
-        for value in values:
-            message = message.replace("{}", str(value), 1)
+        message = with_values(site.message, values)
         return RunError(message, site.span, None if token < 0 else token)
 
     def stop(self, error: BaseException) -> None:

@@ -26,7 +26,14 @@ def emit(program: Program, inference: Inference) -> ModuleOp:
     for variable in program.top.variables:
         if variable in program.shared and inference.top.facts[variable].stream:
             message = f"'{variable.name}' is a stream, and functions see only top-level parameters"
-            raise CompileError("name", message, variable.span, hint="pass it as an argument")
+            notes = [(variable.span, "it is defined here")]
+            raise CompileError(
+                "name",
+                message,
+                program.shared[variable],
+                notes=notes,
+                hint="pass it as an argument",
+            )
     top.declare()
     for variable in program.top.inputs:
         top.build.insert(stream.InputOp(variable.name, top.handles[variable]))
@@ -110,8 +117,12 @@ class _Function:
 
     def define(self) -> None:
         check_merges(self.instance)
-        for callee in self.instance.callees.values():
-            self.top.emit_function(callee)
+        for call, callee in self.instance.callees.items():
+            try:
+                self.top.emit_function(callee)
+            except CompileError as error:
+                error.notes += ((call.span, "called from here"),)
+                raise
         self.statements(self.function.body, reads_streams=True)
 
     def emit_function(self, instance: Instance) -> None:

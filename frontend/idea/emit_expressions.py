@@ -185,7 +185,11 @@ class Body(Arithmetic):
             return self.build.constant(node.value)
         value = self.value(node)
         typing_rules.require_integer(what, node.span, value.type)
-        return self.index(value)
+        index = self.index(value)
+        if value.type.unsigned and value.type.bits == 64 and what == "an index":
+            with self.at(node.span):
+                self.check(self.build.compare("sge", index, 0), "index {u} is out of bounds", index)
+        return index
 
     def read(self, node: model.Read) -> Typed:
         b, variable = self.build, node.variable
@@ -223,6 +227,10 @@ class Body(Arithmetic):
         if given[0].type.kind == "complex":
             op = "complex.angle" if name == "arg" else f"complex.{name}"
             return Typed(b.pure(op, [given[0].value], result.value), result)
+        if name == "constrain":
+            type = ctypes.common(given[0].type, given[1].type)
+            with self.at(node.span):
+                return self.convert(self.constrain(*(self.convert(a, type) for a in given)), result)
         arguments = [self.convert(argument, result) for argument in given]
         values = [argument.value for argument in arguments]
         match name:
@@ -230,9 +238,6 @@ class Body(Arithmetic):
                 return reduce(lambda x, y: self.extreme(name, x, y), arguments)
             case "clamp":
                 return self.extreme("min", self.extreme("max", *arguments[:2]), arguments[2])
-            case "constrain":
-                with self.at(node.span):
-                    return self.constrain(*arguments)
             case "abs" if not result.unsigned:
                 return Typed(b.math("absf" if result.kind == "real" else "absi", *values), result)
             case "arg":
@@ -249,7 +254,12 @@ class Body(Arithmetic):
     def constrain(self, value: Typed, limit: Typed) -> Typed:
         b, zero = self.build, self.constant(0, value.type)
         ok = b.both(self.compare(">=", value, zero), self.compare("<=", value, limit))
-        self.check(ok, "{} is outside the constraint 0 to {}", self.index(value), self.index(limit))
+        self.check(
+            ok,
+            ("{u}" if value.type.unsigned else "{}") + " is outside the constraint 0 to {}",
+            self.index(value),
+            self.index(limit),
+        )
         kept = Typed(b.select(ok, value.value, zero.value), value.type)
         # The clamp changes nothing, but shows later passes the value's bounds.
         return self.extreme("max", self.extreme("min", kept, limit), zero)

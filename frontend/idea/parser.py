@@ -25,6 +25,7 @@ _CLOSERS = {"(": ")", "[": "]"}
 class Parser(ExpressionParser):
     LEVELS = _LEVELS
     PREFIXES = frozenset("+-!~")
+    POWER_HINT = "a power is written x`2"
     LEXICON = Lexicon(
         operators=(*" ".join(_LEVELS).split(), *COLLAPSES, *"()[]{},;.?:=!~#`"),
         keywords=frozenset((*_KEYWORDS.split(), *_TYPE_WORDS)),
@@ -225,6 +226,9 @@ class Parser(ExpressionParser):
             return statements
 
     def simple_statement(self) -> list[Statement]:
+        if self.at("return") and self.peek(1).text not in ("=", ",", *COLLAPSES):
+            hint = "set the output that the header names, as in 'y = x;'"
+            raise CompileError("syntax", "there is no 'return'", self.peek().span, hint=hint)
         if self.at("range") and self.peek(1).kind == "name":
             self.advance()
             return self.separated(self.range_definition)
@@ -257,6 +261,8 @@ class Parser(ExpressionParser):
     def equation(self, targets: list[Target]) -> syntax.Equation:
         if not self.at("=", *COLLAPSES):
             hint = "a struct is set whole, as in 'p = {a, b};'" if self.at(".") else None
+            if self.at("+", "-") and self.peek(1).text == self.peek().text:
+                hint = f"write '{targets[0].name} = {targets[0].name} {self.peek().text} 1'"
             raise self.unexpected("'=' or a collapse such as '+='", hint)
         operator = self.advance().text
         return syntax.Equation(targets[0].span, targets, operator, self.expression())

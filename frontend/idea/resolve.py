@@ -25,8 +25,8 @@ from idea.frontend.sources import Sources
 class Program:
     top: model.Function
     """The top level and `main` as one. Its inputs and outputs are the program's."""
-    shared: set[Variable]
-    """The top-level variables that a function reads."""
+    shared: dict[Variable, Span]
+    """The top-level variables that a function reads, each with one such place."""
 
 
 def resolve(statements: Sequence[syntax.Statement], file: str, sources: Sources) -> Program:
@@ -88,8 +88,8 @@ class _Resolver:
                 self.function(source, Variant(), None)
         check_nesting([function, *self.resolved.values()], statements)
         callees = [s for f in self.resolved.values() for s in model.walk(f.body)]
-        read = {variable for s in callees for variable in model.variables_read(s)}
-        return Program(function, read.intersection(function.variables))
+        read = {variable: s.span for s in callees for variable in model.variables_read(s)}
+        return Program(function, {v: read[v] for v in function.variables if v in read})
 
     def main(self, source: syntax.Function) -> None:
         scope = self.top.inner()

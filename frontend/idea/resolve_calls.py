@@ -142,8 +142,8 @@ def _argument(expressions: Expressions, node: Expr, formal: syntax.Target, name:
     if isinstance(meaning, Variable) and meaning.dimensions:
         if len(meaning.dimensions) != rank:
             message = (
-                f"'{meaning.name}' has {len(meaning.dimensions)} dimensions,"
-                f" and the input '{formal.name}' of '{name}' has {rank}"
+                f"'{meaning.name}' has rank {len(meaning.dimensions)},"
+                f" and the input '{formal.name}' of '{name}' has rank {rank}"
             )
             raise CompileError("range", message, node.span, hint="index it to map the call over it")
         # A square array may have one range for two dimensions, and each needs its own index.
@@ -219,7 +219,9 @@ def _read_result(
     indices: list[Range | None] = []
     for over in output.dimensions:
         actual, bare = passed.get(over, (None, False))
-        usable = actual not in indices and not (bare and left is not None and actual not in left)
+        usable = output.dimensions.count(over) == 1 and not (
+            bare and left is not None and actual not in left
+        )
         indices.append(actual if usable else None)
     unbound = [axis for axis, over in enumerate(indices) if over is None]
     spare = [r for r in left or () if r not in indices and r not in call.members]

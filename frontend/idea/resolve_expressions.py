@@ -71,6 +71,12 @@ class Expressions:
 
     def resolve(self, node: Expr) -> Expr:
         span = node.span
+        for operand in node.children() if isinstance(node, Unary | Binary) else ():
+            if isinstance(operand, Braces):
+                message = "a constructor cannot be used inside an expression"
+                raise CompileError(
+                    "syntax", message, operand.span, hint="give it a name of its own first"
+                )
         match node:
             case Number():
                 return model.Literal(span, *ctypes.literal(node.text, span))
@@ -174,6 +180,8 @@ class Expressions:
             count = len(variable.dimensions)
             has = f"has {count} dimension{'s' * (count != 1)}" if count else "is not an array"
             hint = f"index it as '{spelled(variable)}'" if count else None
+            if not count and groups and not families:
+                hint = f"an earlier token of a stream is '{variable.name}(-1)'"
             raise CompileError("range", f"'{variable.name}' {has}", span, hint=hint)
         if len(times) > 1 or (times and not times[0].arguments):
             raise CompileError("type", f"'{variable.name}' takes one time index", span)

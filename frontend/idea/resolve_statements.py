@@ -99,6 +99,10 @@ class Statements:
             )
         if equation.operator != "=" and not equation.collapsed:
             message = f"'{equation.operator}' has no range to collapse, so there is one term"
+            if equation.target.typed_as is not None:
+                hint = f"to update it, write '{name} = {name} {equation.operator[:-1]} ...'"
+                self.sources.warn(message, equation.span, hint)
+                return
             hint = f"to accumulate over time, write '{name} = {name}(-1) + ...'"
             self.sources.warn(message, equation.span, hint)
 

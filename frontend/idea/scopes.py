@@ -169,6 +169,8 @@ class Scope:
         """The range that a plain index on the left names."""
         if not isinstance(node, Name):
             hint = "move the arithmetic to the right side"
+            if isinstance(node, Number):
+                hint = f"one equation sets all elements: declare 'range i = {node.text};' and index by it"
             raise CompileError(
                 "range", "an index on the left must be a range", node.span, hint=hint
             )

@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from functools import reduce
 
 from idea.diagnostics import CompileError, ErrorKind, Span, did_you_mean
-from idea.frontend.ctypes import COMPLEX, DCOMPLEX, DOUBLE, FLOAT, INT, WEAK, Type, common, promoted
+from idea.frontend.ctypes import (
+    COMPLEX,
+    DCOMPLEX,
+    DOUBLE,
+    FLOAT,
+    INT,
+    INTEGERS,
+    WEAK,
+    Type,
+    common,
+    promoted,
+)
 from idea.frontend.idea.builtins import COMPLEX_FUNCTIONS
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -19,7 +30,10 @@ _PLURALS = {_NUMBERS: "numbers", _ORDERED: "integers or reals", _INTEGERS: "inte
 def require(kinds: tuple[str, ...], what: str, span: Span, *types: Type) -> None:
     for type in types:
         if type.kind not in kinds:
-            raise CompileError("type", f"{what} takes {_PLURALS[kinds]}, not {type}", span)
+            hint = "a power is written x`2" if what == "'^'" else None
+            raise CompileError(
+                "type", f"{what} takes {_PLURALS[kinds]}, not {type}", span, hint=hint
+            )
 
 
 def require_integer(what: str, span: Span, type: Type) -> None:
@@ -85,8 +99,10 @@ def require_convertible(source: Type, target: Type, span: Span) -> None:
 def constructed(items: Sequence[Type], span: Span) -> Type:
     """The type of `{re, im}` where no declaration says otherwise."""
     if len(items) != 2:
-        hint = "declare the variable with the name of its struct"
-        raise CompileError("type", "without a type, '{...}' is a complex number", span, hint=hint)
+        hint = "declare a struct by its name; an array is set by an equation, or is an input"
+        raise CompileError(
+            "type", "'{...}' makes a struct, or a complex number from two parts", span, hint=hint
+        )
     require(_ORDERED, "a complex number", span, *items)
     return DCOMPLEX if DOUBLE in items else COMPLEX
 
@@ -110,6 +126,9 @@ def builtin(name: str, arguments: Sequence[Type], span: Span) -> Type:
     else:
         require(_ORDERED, what, span, *arguments)
     type = promoted(reduce(common, arguments))
+    if name == "constrain" and not promoted(arguments[1]).unsigned:
+        # It lies from 0 to a signed limit, so that `x(-constrain(d, 9))` does not wrap.
+        return INTEGERS[type.bits, False]
     if name in ("abs", "arg") and type.kind == "complex":
         return type.part
     if name in ("abs", "conj", "min", "max", "clamp", "constrain", "switch", "case"):

@@ -1,5 +1,6 @@
 """The intervals that integers lie in, and the linear forms that they have."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -137,17 +138,27 @@ class Bounds:
             return Interval(0, max(self.of(extent).high - 1, 0))
         if isinstance(value, BlockArgument):
             loop = value.block.parent_op()
-            if isinstance(loop, scf.ForOp) and value.index == 0:
-                low = self.of(loop.lb).low
-                return Interval(low, max(low, self.of(loop.ub).high - 1))
+            if isinstance(loop, scf.ForOp | scf.ParallelOp) and value.index == 0:
+                low = self.of(loop.operands[0]).low
+                return Interval(low, max(low, self.of(loop.operands[1]).high - 1))
             return None
         op = value.owner
         assert isinstance(op, Operation)
         if isinstance(op, ranges.ReadOp | stream.ReadOp):
             return self._of_read(op) if self._of_read else None
+        if isinstance(op, collapse.ReduceOp):
+            return self._of_total(op, op.results.index(value))  # type: ignore[arg-type]
         if op.regions or not op.operands or not all(map(is_integer, op.operands)):
             return None
         return _transfer(op, [self.of(operand) for operand in op.operands])
+
+    def _of_total(self, op: collapse.ReduceOp, number: int) -> Interval | None:
+        term, operator = self.of(op.terms[number]), op.operators[number]
+        if operator == "add":
+            count = math.prod(self.of(extent).high for extent in op.extents)
+            return Interval(min(0, count * term.low), max(0, count * term.high))
+        never_empty = all(self.of(extent).low > 0 for extent in op.extents)
+        return term if never_empty and operator in ("max", "min") else None
 
     def of_form(self, form: Affine) -> Interval:
         low = high = form.offset

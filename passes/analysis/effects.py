@@ -9,7 +9,7 @@ from idea.dialects import collapse, ranges, stream
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.rewriting import walk
 
-LOOPS = (ranges.MapOp, collapse.ReduceOp, scf.ForOp, scf.WhileOp)
+LOOPS = (ranges.MapOp, collapse.ReduceOp, scf.ForOp, scf.WhileOp, scf.ParallelOp)
 
 _PURE_PREFIXES = ("arith.", "math.", "complex.")
 _PURE_NAMES = frozenset(

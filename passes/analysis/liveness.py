@@ -46,7 +46,8 @@ def live_statements(program: stream.ProgramOp) -> set[Operation]:
 
 def is_endless(program: stream.ProgramOp) -> bool:
     """Whether something fires for as long as it is asked to."""
+    outermost = (op for op in live_statements(program) if op.parent_op() is program)
     firing = (
-        op for op in live_statements(program) if isinstance(op, stream.EquationOp) and not op.once
+        op for op in outermost if isinstance(op, stream.EquationOp | stream.LoopOp) and not op.once
     )
     return any(firing) and not find(program, stream.FinishOp)

@@ -20,6 +20,7 @@ from idea.passes.rewriting import erase, find
 from idea.passes.schedule.blocks import Block
 from idea.passes.schedule.bodies import Bodies, Located
 from idea.passes.schedule.domains import Domain
+from idea.passes.schedule.horizon import finite_memory
 from idea.passes.schedule.memory import Memory, Symbols
 from idea.passes.schedule.pacing import Pacing
 from idea.passes.schedule.storage import Storage
@@ -60,8 +61,13 @@ class ScheduleBlocks(ProgramPass):
             if domain.kind != "thinned":
                 driver.define_block(domain)
         driver.define_process()
-        erase(program)
         interface = interface_of(module)
+        if (memory := finite_memory(storage)) is not None:
+            work = sum(
+                driver.work[d] * storage.yield_of(d)[1] / storage.block[d] for d in driver.work
+            )
+            interface = replace(interface, memory=memory, work=int(work))
+        erase(program)
         set_interface(
             module,
             replace(interface, slots=storage.slots, imports=symbols.imports, words=storage.words),

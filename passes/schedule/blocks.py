@@ -11,7 +11,7 @@ import numpy as np
 from xdsl.ir import SSAValue
 
 from idea.dialects import ranges, stream
-from idea.dialects.abi import GROW
+from idea.dialects.abi import GROW, STOPPED, Word
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Index, Values
 from idea.dialects.types import INDEX, is_stream
@@ -108,6 +108,8 @@ class Block:
             with b.when(is_short() if slot.role == "queue" else None):
                 memory.symbols.declare(GROW, [INDEX, INDEX])
                 memory.call(GROW, [home.slot, wanted - memory.word(slot.word)])
+                with b.when(b.both(is_short(), memory.is_well())):
+                    memory.set_word(Word.STATUS, STOPPED)
 
     def with_effect_order(self, dependences: Dependences) -> dict[Node, list[Node]]:
         """Effects of one rate form a cycle, so that they run firing by firing."""

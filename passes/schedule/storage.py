@@ -153,7 +153,7 @@ class Storage:
     ) -> None:
         if role == "output" and is_stream(variable):
             domain, per_count = self.domains.writer(variable)
-            source, ratio = self._yield_of(domain)
+            source, ratio = self.yield_of(domain)
             ratio *= per_count
             more = {
                 "counter": self.counter[domain],
@@ -166,7 +166,7 @@ class Storage:
         self.homes[variable] = Home("slot", history=slot.history, slot=len(self.slots))
         self.slots.append(slot)
 
-    def _yield_of(self, domain: Domain) -> tuple[str, Fraction]:
+    def yield_of(self, domain: Domain) -> tuple[str, Fraction]:
         """An input, and the most counts that the domain runs for each of its tokens."""
         origin = domain.origin
         if domain.kind == "input":
@@ -181,7 +181,7 @@ class Storage:
         else:
             source = next(reader for reader in self.domains.all if domain in reader.demands)
             factor = source.demands[domain]
-        label, ratio = self._yield_of(source)
+        label, ratio = self.yield_of(source)
         return label, ratio * factor
 
     def most_tokens(self, variable: SSAValue) -> int:
@@ -199,7 +199,8 @@ class Storage:
         variable = declaration.results[0]
         if not is_stream(variable):
             filled = isinstance(declaration.next_op, ranges.FillOp)
-            self.homes[variable] = Home("constant" if filled else "state")
+            lasts = bool(self.readers[variable])
+            self.homes[variable] = Home("constant" if filled else "state" if lasts else "scratch")
             return
         if variable not in self.domains.definer:
             return

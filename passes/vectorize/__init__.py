@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from xdsl.dialects import scf
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block
 
@@ -10,7 +11,8 @@ from idea.diagnostics import OptionError, did_you_mean
 from idea.dialects import collapse, ranges
 from idea.dialects.module import set_target, target_of
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.base import Pass, functions
+from idea.passes.base import Pass, Stage, functions, set_stage
+from idea.passes.remarks import remark
 from idea.passes.rewriting import find
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import remove_dead, simplify
@@ -18,9 +20,18 @@ from idea.passes.vectorize.across import across
 from idea.passes.vectorize.along import along
 from idea.passes.vectorize.coalesce import coalesce
 from idea.passes.vectorize.cost import Costs
+from idea.passes.vectorize.family import across_family
+from idea.passes.vectorize.feed_forward import split_feed_forward
+from idea.passes.vectorize.recurrence import through_recurrence
 from idea.passes.vectorize.strategy import Nest, Plan, Strategy
+from idea.target import Target
 
-STRATEGIES: dict[str, Strategy] = {"across": across, "collapse": along}
+STRATEGIES: dict[str, Strategy] = {
+    "across": across,
+    "collapse": along,
+    "family": across_family,
+    "recurrence": through_recurrence,
+}
 STRATEGY_NAMES = ("auto", "none", "llvm", *STRATEGIES)
 
 
@@ -52,25 +63,51 @@ class Vectorize(Pass):
             set_target(module, replace(target, llvm_vectorizer=True))
         if self.strategy in ("none", "llvm"):
             return
-        strategies = STRATEGIES.values() if self.strategy == "auto" else [STRATEGIES[self.strategy]]
         for function in functions(module):
-            simplify(function.body.block)
-            for nest in list(_nests(function.body.block)):
-                nest, bounds = coalesce(nest) if isinstance(nest, ranges.MapOp) else nest, Bounds()
-                options = [strategy(nest, target.cpu, bounds) for strategy in strategies]
-                plans = [option for option in options if isinstance(option, Plan)]
-                best = min(plans, key=lambda plan: plan.cost, default=None)
-                if best and (
-                    self.strategy != "auto" or best.cost < Costs(target.cpu, bounds).of_op(nest)
-                ):
-                    best.apply()
-            remove_dead(function.body.block)
+            body = function.body.block
+            simplify(body)
+            # Loops first: what their strategies leave in maps is then vectorised across.
+            rewritten = [self.vectorize_loop(loop, target) for loop in find(body, scf.ForOp)]
+            if any(rewritten):
+                simplify(body)
+            follow_on = any(rewritten) and self.strategy in ("family", "recurrence")
+            for nest in list(_nests(body)):
+                self.vectorize(
+                    coalesce(nest) if isinstance(nest, ranges.MapOp) else nest,
+                    target,
+                    "across" if follow_on else self.strategy,
+                )
+            remove_dead(body)
+            set_stage(function, Stage.VECTORIZED)
+
+    def vectorize_loop(self, loop: scf.ForOp, target: Target) -> bool:
+        if self.vectorize(loop, target, self.strategy):
+            return True
+        return self.strategy in ("auto", "across") and split_feed_forward(loop, Bounds())
+
+    @staticmethod
+    def vectorize(nest: Nest, target: Target, name: str) -> bool:
+        bounds = Bounds()
+        names = list(STRATEGIES) if name == "auto" else [name]
+        options = {one: STRATEGIES[one](nest, target, bounds) for one in names}
+        plans = {one: option for one, option in options.items() if isinstance(option, Plan)}
+        best = min(plans, key=lambda one: plans[one].cost, default=None)
+        is_forced = name != "auto" or isinstance(nest, scf.ForOp)
+        if best and (is_forced or plans[best].cost < Costs(target.cpu, bounds).of_op(nest)):
+            remark(nest, "vectorize", f"vectorised: {plans[best].summary}", strategy=best)
+            plans[best].apply()
+            return True
+        reasons = (
+            f"{one}: {getattr(o, 'reason', 'scalar code is cheaper')}" for one, o in options.items()
+        )
+        remark(nest, "vectorize", f"not vectorised ({'; '.join(reasons)})", done=False)
+        return False
 
 
 def _nests(block: Block) -> Iterator[Nest]:
     for op in block.ops:
         innermost = isinstance(op, ranges.MapOp) and len(find(op, ranges.MapOp)) == 1
-        if innermost or isinstance(op, collapse.ReduceOp):
+        if isinstance(op, collapse.ReduceOp) or (innermost and isinstance(op, ranges.MapOp)):
             yield op
         else:
             for inner in (inner for region in op.regions for inner in region.blocks):

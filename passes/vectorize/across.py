@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+from xdsl.dialects import scf
 from xdsl.ir import BlockArgument, SSAValue
 
 from idea.dialects import collapse, ranges
@@ -15,20 +16,25 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
+from idea.passes.vectorize.packing import packing
 from idea.passes.vectorize.sliding import sliding_index
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.passes.vectorize.widen import Copy, Widener
-from idea.target import Cpu
+from idea.target import Cpu, Target
 
 _LARGEST_TILE = 600
 """Ops in a register tile, past which more copies cost compile time and gain nothing."""
 
 
-def across(nest: Nest, cpu: Cpu, bounds: Bounds) -> Plan | Refusal:
+def across(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
+    if isinstance(nest, scf.ForOp):
+        return packing(nest, target, bounds)
     if not isinstance(nest, ranges.MapOp):
         return Refusal("the collapse has no free range")
-    options = [tile_for(nest, index, cpu, bounds) for index in reversed(nest.body.block.args)]
+    options = [
+        tile_for(nest, index, target.cpu, bounds) for index in reversed(nest.body.block.args)
+    ]
     plans = [option.plan() for option in options if isinstance(option, RegisterTile)]
     return min(plans, key=lambda plan: plan.cost) if plans else options[0]  # type: ignore[return-value]
 
@@ -112,26 +118,25 @@ class RegisterTile:
                 first.name_hint = self.index.name_hint
                 each(first)
 
-        whole, size = _round_down(b, extent, step), integer_of(extent)
-        loop(
-            0,
-            whole,
-            step,
-            lambda first: emit([Affine.of(first) + n for n in range(0, step, lanes)]),
-        )
-        if size is not None and size % step == 0:
-            return
-        stored = effects.stores(body) or set()
-        # Making an element twice does no harm, unless it is made from its own old value.
-        if any(load.buffer in stored for load in find(body, ranges.LoadOp)):
-            loop(whole, extent, 1, lambda first: emit([Affine.of(first)], 1))
-        elif size is not None:
-            emit(
-                [
-                    Affine(min(start, size - lanes))
-                    for start in range(size - size % step, size, lanes)
-                ]
+        stored, size = effects.stores(body) or set(), integer_of(extent)
+        # Making an element twice does no harm, unless it is made from its own old value. Then the
+        # two must be in one tile, which loads before it stores.
+        in_place = any(load.buffer in stored for load in find(body, ranges.LoadOp))
+        whole = _round_down(b, extent, step)
+        if size is not None and in_place and 0 < size % step < lanes:
+            whole = b.constant(size - size % step - step)
+        if integer_of(whole) != 0:
+            loop(
+                0,
+                whole,
+                step,
+                lambda first: emit([Affine.of(first) + n for n in range(0, step, lanes)]),
             )
+        if size is not None:
+            if rest := range(integer_of(whole) or 0, size, lanes):
+                emit([Affine(min(start, size - lanes)) for start in rest])
+        elif in_place:
+            loop(whole, extent, 1, lambda first: emit([Affine.of(first)], 1))
         else:
             fills, last = b.compare("sge", extent, lanes), b.arith("subi", extent, lanes)
             loop(
@@ -165,6 +170,9 @@ def tile_for(
         reduce for reduce in find(body, collapse.ReduceOp) if varying.intersection(reduce.results)
     ]
     if not reduces:
+        # A recurrence is bound by its latency, which a few vectors side by side hide.
+        if find(body, scf.ForOp):
+            tile.vectors = max(1, min(size // lanes, 2 if sum(1 for _ in walk(body)) > 30 else 4))
         return tile
     # Independent accumulators hide the latency of each addition, and share loads.
     width = max(len(reduce.results) for reduce in reduces)

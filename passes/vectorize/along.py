@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from xdsl.dialects import scf
 from xdsl.ir import BlockArgument, SSAValue
 
 from idea.dialects import collapse, ranges
@@ -19,10 +20,13 @@ from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.passes.vectorize.widen import Copy, Widener, extract
-from idea.target import Cpu
+from idea.target import Cpu, Target
 
 
-def along(nest: Nest, cpu: Cpu, bounds: Bounds) -> Plan | Refusal:
+def along(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
+    if isinstance(nest, scf.ForOp):
+        return Refusal("each step needs the one before")
+    cpu = target.cpu
     reduces = [op for op in find(nest, collapse.ReduceOp) if len(find(op, collapse.ReduceOp)) == 1]
     scalar = Costs(cpu, bounds)
     cost, chosen, refusal = scalar.of_op(nest), list[_Lanes](), Refusal("there is no collapse")

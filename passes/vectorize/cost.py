@@ -11,15 +11,16 @@ from idea.dialects import collapse, ranges
 from idea.dialects.types import bit_width
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.expand_math import FORMULAS
 from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.memory import WIDEST_SHUFFLE
 from idea.target import Cpu
 
-_SLOW = {"arith.divf": 6, "math.sqrt": 8}
-_ONE_LANE_AT_A_TIME = {
-    **{f"arith.{name}": 8 for name in ("divsi", "divui", "remsi", "remui")},
-    "arith.remf": 30,
+_SLOW = {
+    **dict.fromkeys(FORMULAS, 20),
+    **{"arith.divf": 6, "math.sqrt": 8, "math.powf": 100},
 }
+_ONE_LANE_AT_A_TIME = {f"arith.{name}": 8 for name in ("divsi", "divui", "remsi", "remui")}
 _LATENCY = 4
 """Of a floating-point addition, which a lone accumulator waits for at every term."""
 

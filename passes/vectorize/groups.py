@@ -8,7 +8,7 @@ from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.passes.analysis import effects
 
-_WIDEST_GROUP = 32
+_WIDEST_GROUP, _WIDEST_ODD_GROUP = 32, 12
 
 
 def load_groups(body: Block, lane_index: SSAValue, varying: set[SSAValue]) -> dict[Operation, int]:
@@ -19,8 +19,8 @@ def load_groups(body: Block, lane_index: SSAValue, varying: set[SSAValue]) -> di
         stride = op.address.stride(lane_index)
         regular = varying.intersection(op.terms) == {lane_index}
         steady = written is not None and op.buffer not in written
-        power_of_two = 1 < stride <= _WIDEST_GROUP and stride.bit_count() == 1
-        if isinstance(op, ranges.LoadOp) and regular and steady and power_of_two:
+        splits = 1 < stride <= (_WIDEST_GROUP if stride.bit_count() == 1 else _WIDEST_ODD_GROUP)
+        if isinstance(op, ranges.LoadOp) and regular and steady and splits:
             alike[op.parent, op.buffer, op.address - op.address.offset].append(op)
     members: dict[Operation, int] = {}
     for (_, _, form), loads in alike.items():

@@ -70,10 +70,12 @@ def load_member(
 ) -> SSAValue:
     """Every `stride`-th element from `start + member`, where all from `start` on are read.
 
-    The stride is a power of two. Each halving of it is one shuffle, and members share their steps.
+    Each halving of the stride is one shuffle, and members share their steps.
     """
-    if stride == 1:
-        return load(b, buffer, start, 1, lanes, shared=True)
+    if stride % 2:
+        whole = [load(b, buffer, start + n * lanes, 1, lanes, shared=True) for n in range(stride)]
+        places = [divmod(lane * stride + member, lanes) for lane in range(lanes)]
+        return whole[0] if stride == 1 else pick(b, whole, places)
     half = stride // 2
     low, high = (
         load_member(b, buffer, start + n * half * lanes, half, member % half, lanes) for n in (0, 1)

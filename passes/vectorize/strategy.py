@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from xdsl.dialects import scf
+
 from idea.dialects import collapse, ranges
 from idea.passes.analysis.bounds import Bounds
-from idea.target import Cpu
+from idea.target import Target
 
-Nest = ranges.MapOp | collapse.ReduceOp
-"""A map with no map inside it, or a collapse outside any such map."""
+Nest = ranges.MapOp | collapse.ReduceOp | scf.ForOp
+"""A sequential loop, a map with no map inside it, or a collapse outside any such map."""
 
 
 class Plan(NamedTuple):
@@ -16,6 +18,7 @@ class Plan(NamedTuple):
     """Of the whole nest, as `Costs` counts it."""
     summary: str
     apply: Callable[[], None]
+    """For a loop, it may leave maps, which are then vectorised in their turn."""
 
 
 class Refusal(NamedTuple):
@@ -23,5 +26,5 @@ class Refusal(NamedTuple):
 
 
 class Strategy(Protocol):
-    def __call__(self, nest: Nest, cpu: Cpu, bounds: Bounds) -> Plan | Refusal:
+    def __call__(self, nest: Nest, target: Target, bounds: Bounds, /) -> Plan | Refusal:
         """Say how the nest would be vectorised, without changing it."""

@@ -43,6 +43,8 @@ class Widener:
     lanes: int
     """With one lane, the copy is scalar."""
     varying: set[SSAValue]
+    skipped: frozenset[Operation] = frozenset()
+    """Ops that the caller emits itself."""
 
     def __post_init__(self) -> None:
         self.written = effects.stores(self.body) or set()
@@ -73,11 +75,15 @@ class Widener:
         interleaved = self._interleaved(block)
         for op in block.ops:
             self.b.location = op.location
-            if isinstance(op, collapse.ReduceOp):
-                same = all(len({self.value(e, copy) for copy in copies}) == 1 for e in op.extents)
+            if isinstance(op, collapse.ReduceOp | scf.ForOp):
+                limits = op.operands[:3] if isinstance(op, scf.ForOp) else op.operands
+                same = all(len({self.value(e, copy) for copy in copies}) == 1 for e in limits)
                 for group in [copies] if same else [[copy] for copy in copies]:
-                    self._reduce(op, group)
-            elif not op.name.endswith(".yield"):
+                    if isinstance(op, scf.ForOp):
+                        self._for(op, group)
+                    else:
+                        self._reduce(op, group)
+            elif not op.name.endswith(".yield") and op not in self.skipped:
                 for copy in copies:
                     if op not in interleaved:
                         self._op(op, copy)
@@ -97,8 +103,6 @@ class Widener:
                 self._store(op, copy)
             case ranges.CheckOp():
                 self._check(op, copy)
-            case scf.ForOp():
-                results = self._for(op, copy)
             case scf.IfOp():
                 results = self._if(op, copy)
             case _:
@@ -190,17 +194,26 @@ class Widener:
         assert block.last_op is not None
         return [self.shaped(old, copy, like) for old, like in zip(block.last_op.operands, results)]
 
-    def _for(self, op: scf.ForOp, copy: Copy) -> Values:
-        index, *carried = op.body.block.args
+    def _for(self, op: scf.ForOp, copies: Sequence[Copy]) -> None:
+        (index, *carried), end = op.body.block.args, op.body.block.last_op
+        assert end is not None
+
+        def each(olds: Values, group: Sequence[Copy]) -> Values:
+            return [
+                self.shaped(old, copy, like) for copy in group for old, like in zip(olds, carried)
+            ]
 
         def step(now: SSAValue, values: Values) -> Values:
-            inner = copy.at({index: Affine.of(now)})
-            inner.values.update(zip(carried, values))
-            return self._yielded(op.body.block, inner, carried)
+            inner = [copy.at({index: Affine.of(now)}) for copy in copies]
+            for number, copy in enumerate(inner):
+                copy.values.update(zip(carried, values[number * len(carried) :]))
+            self.emit(op.body.block, inner)
+            return each(end.operands, inner)
 
-        start, stop, stride = (self.value(bound, copy) for bound in op.operands[:3])
-        initial = [self.shaped(value, copy, like) for value, like in zip(op.iter_args, carried)]
-        return self.b.fold_loop(start, stop, stride, initial, step)
+        start, stop, stride = (self.value(bound, copies[0]) for bound in op.operands[:3])
+        results = self.b.fold_loop(start, stop, stride, each(op.iter_args, copies), step)
+        for number, copy in enumerate(copies):
+            copy.values.update(zip(op.results, results[number * len(carried) :]))
 
     def _if(self, op: scf.IfOp, copy: Copy) -> Values:
         def arm(block: Block | None) -> Callable[[], Values]:

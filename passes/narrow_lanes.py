@@ -1,0 +1,137 @@
+"""Does integer arithmetic in the narrowest type that holds its values."""
+
+from dataclasses import dataclass
+
+from xdsl.dialects.builtin import IntegerType, ModuleOp, f32, i32
+from xdsl.ir import Operation, SSAValue
+
+from idea.dialects import collapse, ranges
+from idea.dialects.builder import Build, integer_of
+from idea.dialects.types import bit_width
+from idea.passes.analysis import effects
+from idea.passes.analysis.bounds import Bounds
+from idea.passes.base import Pass, functions
+from idea.passes.rewriting import find, replace, walk
+from idea.passes.schedule import ScheduleBlocks
+from idea.passes.simplify import simplify
+
+_WRAPPING = ("addi", "subi", "muli", "andi", "ori", "xori")
+_UNSIGNED_FORMS = {"minsi": "minui", "maxsi": "maxui", "divsi": "divui", "remsi": "remui"}
+_EXACT_IN_FLOAT = 1 << 20
+
+
+@dataclass(frozen=True)
+class NarrowLanes(Pass):
+    """In a map over bytes or shorts, undo C's promotion to `int` wherever intervals show that the
+    result fits. A vector then holds two or four times as many elements. No result changes.
+
+        extui(%a : i8) + extui(%b : i8) : i32    ->    extui(extui(%a) + extui(%b) : i16)
+    """
+
+    name = "narrow-lanes"
+    follows = ScheduleBlocks
+
+    def run(self, module: ModuleOp) -> None:
+        for function in functions(module):
+            maps = [op for op in find(function, ranges.MapOp) if len(find(op, ranges.MapOp)) == 1]
+            narrow = [op for op in maps if _loads_narrow_data(op)]
+            for op in narrow:
+                _Narrower().rewrite(op)
+            if narrow:
+                simplify(function.body.block)
+
+
+def _loads_narrow_data(op: ranges.MapOp) -> bool:
+    loads = (load for load in effects.accesses(op) if isinstance(load, ranges.LoadOp))
+    return any(
+        bit_width(load.result.type) < 32
+        and any(use.operation.name.startswith("arith.ext") for use in load.result.uses)
+        for load in loads
+    )
+
+
+class _Narrower:
+    def __init__(self) -> None:
+        self.bounds = Bounds()
+        self.data: set[SSAValue] = set()
+        """The values that come from loads. Index arithmetic is left for the address analysis."""
+
+    def rewrite(self, root: Operation) -> None:
+        for op in list(root.walk(region_first=True)):
+            sources = (v for inner in walk(op) for v in inner.operands)
+            if op is root or not (
+                isinstance(op, ranges.LoadOp) or not self.data.isdisjoint(sources)
+            ):
+                continue
+            self.data.update(op.results)
+            if (
+                op.result_types == (i32,)
+                and (value := self.narrowed(op, Build.before(op))) is not None
+            ):
+                self.data.add(value)
+                replace(op, [value])
+
+    def narrowed(self, op: Operation, b: Build) -> SSAValue | None:
+        name, result = op.name.removeprefix("arith."), op.results[0]
+        if isinstance(op, collapse.ReduceOp):
+            return self.narrowed_sum(op, b)
+        if name in _WRAPPING:
+            type, unsigned = self.fitting([result])
+        elif name in (*_UNSIGNED_FORMS, "shrsi"):
+            type, unsigned = self.fitting([result, *op.operands])
+            if name in ("divsi", "remsi", "shrsi") and not (
+                unsigned and integer_of(op.operands[1])
+            ):
+                return None
+            if type is None:
+                return self.through_float(op, b) if name == "divsi" else None
+            if name == "shrsi" and (integer_of(op.operands[1]) or 0) >= bit_width(type):
+                return None
+            name = _UNSIGNED_FORMS.get(name, "shrui") if unsigned else name
+        else:
+            return None
+        if type is None:
+            return None
+        operands = [_narrow(b, operand, type) for operand in op.operands]
+        return b.resize(b.arith(name, *operands), i32, unsigned=unsigned)
+
+    def fitting(self, values: list[SSAValue]) -> tuple[IntegerType | None, bool]:
+        low, high = (
+            min(self.bounds.of(v).low for v in values),
+            max(self.bounds.of(v).high for v in values),
+        )
+        for bits in (8, 16):
+            if high < 1 << bits - (low < 0) and low >= -(1 << bits - 1):
+                return IntegerType(bits), low >= 0
+        return None, low >= 0
+
+    def narrowed_sum(self, op: collapse.ReduceOp, b: Build) -> SSAValue | None:
+        type, unsigned = self.fitting([op.results[0]])
+        end = op.body.block.last_op
+        if type is None or op.operators != ["add"] or end is None:
+            return None
+        end.operands = [_narrow(Build.before(end), op.terms[0], type)]
+        narrow = b.insert(collapse.ReduceOp(op.operators, op.extents, [type]))
+        narrow.body.erase_block(0)
+        op.body.move_blocks(narrow.body)
+        return b.resize(narrow.results[0], i32, unsigned=unsigned)
+
+    def through_float(self, op: Operation, b: Build) -> SSAValue | None:
+        """x86 has no high multiply of 32-bit lanes. `(n + 1/2) / d` is at least `1 / (2 * d)` from
+        any integer, far more than a float's rounding of so small a quotient."""
+        numerator, divisor = op.operands[0], integer_of(op.operands[1]) or 0
+        if (
+            divisor < 3
+            or divisor.bit_count() == 1
+            or not self.bounds.of(numerator).within(0, _EXACT_IN_FLOAT)
+        ):
+            return None
+        real = b.arith("addf", b.cast("sitofp", numerator, f32), 0.5)
+        return b.cast("fptosi", b.arith("mulf", real, 1 / divisor), i32)
+
+
+def _narrow(b: Build, value: SSAValue, type: IntegerType) -> SSAValue:
+    op = value.owner
+    if isinstance(op, Operation) and op.name in ("arith.extui", "arith.extsi"):
+        return b.resize(op.operands[0], type, unsigned=op.name == "arith.extui")
+    return b.resize(value, type)

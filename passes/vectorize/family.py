@@ -1,0 +1,66 @@
+"""Vectorises a recurrence across a family: each lane follows one member through time."""
+
+from xdsl.dialects import scf
+
+from idea.dialects import ranges
+from idea.dialects.builder import Build, integer_of
+from idea.passes.analysis import effects
+from idea.passes.analysis.accesses import is_inside, is_time_loop
+from idea.passes.analysis.bounds import Bounds
+from idea.passes.carry_history import carry_history
+from idea.passes.rewriting import erase, find, splice
+from idea.passes.vectorize.across import RegisterTile, tile_for
+from idea.passes.vectorize.strategy import Nest, Plan, Refusal
+from idea.target import Target
+
+_LARGEST = 4096
+"""Members. A larger token is better swept in order than walked a column at a time."""
+
+
+def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
+    """Turn `for t { map f }` inside out, so that the members' history stays in registers."""
+    if not isinstance(nest, scf.ForOp) or not is_time_loop(nest) or nest.results:
+        return Refusal("it is not a recurrence")
+    *before, members, _ = [None, *nest.body.ops]
+    alone = all(op is None or (not op.regions and effects.is_removable(op)) for op in before)
+    if not isinstance(members, ranges.MapOp) or not alone or len(find(members, ranges.MapOp)) > 1:
+        return Refusal("its steps are not one map over a family")
+    if None in map(integer_of, members.extents) or effects.trips(members, bounds) > _LARGEST:
+        return Refusal("its family is dynamic, or too large")
+    if not _members_are_independent(nest, members, bounds):
+        return Refusal("its members depend on each other")
+    tile = tile_for(members, members.body.block.args[-1], target.cpu, bounds)
+    if not isinstance(tile, RegisterTile):
+        return tile
+
+    def apply() -> None:
+        b = Build.before(nest)
+        members.detach()
+        with b.map([integer_of(extent) or 0 for extent in members.extents]) as member:
+            with b.loop(0, nest.ub) as time:
+                splice(nest.body.block, b, [time])
+                splice(members.body.block, b, member)
+        members.erase()
+        erase(nest)
+        assert isinstance(inner := time.owner.parent_op(), scf.ForOp)
+        carry_history(inner)
+
+    summary = f"{tile.lanes} lanes across a family, with its history in registers"
+    return Plan(effects.trips(nest, bounds) * tile.plan().cost / 2, summary, apply)
+
+
+def _members_are_independent(loop: scf.ForOp, members: ranges.MapOp, bounds: Bounds) -> bool:
+    """Whether each member reads, of what the loop stores, only its own element of each token."""
+    time, indices = loop.body.block.args[0], set(members.body.block.args)
+    accesses = list(effects.accesses(loop))
+    for store in (op for op in accesses if isinstance(op, ranges.StoreOp)):
+        size = store.address.stride(time)
+        inside = {term for term in store.terms if is_inside(term, loop)}
+        if size <= 0 or inside != {time, *indices}:
+            return False
+        for other in (op for op in accesses if op.buffer is store.buffer):
+            apart = other.address - store.address
+            # What tells them apart must be whole tokens.
+            if any(stride % size for stride in (apart.offset, *apart.strides.values())):
+                return False
+    return True
