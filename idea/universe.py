@@ -20,10 +20,11 @@ from idea.frontend.sources import Sources, decode
 _DIALECTS = ("range", "collapse", "stream", "statemachine")
 # The keys of `idea.passes.pipeline.PASSES`, which cannot be had without importing every pass.
 _PASSES = (
-    *("inline", "specialise", "simplify", "check-rates", "check-bounds", "lower-branches"),
-    *("check-causality", "prune", "lower-loops", "expand-fourier", "split-aggregates"),
-    *("schedule-blocks", "fuse", "relax-arithmetic", "tile", "vectorize", "plan-buffers"),
-    *("lower-ranges", "lower-machines", "expand-math"),
+    *("inline", "specialise", "lower-machines", "simplify", "check-rates", "check-bounds"),
+    *("lower-branches", "check-causality", "prune", "lower-loops", "expand-fourier"),
+    *("split-aggregates", "schedule-blocks", "separate-windows", "fuse", "relax-arithmetic"),
+    *("split-phases", "tile", "parallelise", "split-borders", "narrow-lanes", "vectorize"),
+    *("carry-history", "split-states", "expand-math", "plan-buffers", "lower-ranges"),
 )
 
 

@@ -8,7 +8,7 @@ from xdsl.ir import Operation
 
 from idea.dialects.builder import Build
 from idea.dialects.module import target_of
-from idea.passes.base import Pass, functions
+from idea.passes.base import Pass, Stage, functions
 from idea.passes.expand_math import rounding
 from idea.passes.expand_math.exponential import cosh, exp, sinh, tanh
 from idea.passes.expand_math.inverse_trigonometric import acos, asin, atan, atan2
@@ -63,5 +63,5 @@ class ExpandMath(Pass):
 
 def _uses(module: ModuleOp) -> Iterator[tuple[Operation, Formula]]:
     formulas = FORMULAS | (_MISSING_FROM_SSE2 if target_of(module).cpu.name == "sse2" else {})
-    ops = (op for function in functions(module) for op in walk(function))
+    ops = (op for function in functions(module, Stage.PLANNED) for op in walk(function))
     return ((op, formulas[op.name]) for op in ops if op.name in formulas)

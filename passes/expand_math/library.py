@@ -38,7 +38,8 @@ class Library:
             op.sym_name.data for op in module.ops if isinstance(op, func.FuncOp | memref.GlobalOp)
         }
 
-    def call(self, b: Build, formula: Formula, arguments: Values) -> SSAValue:
+    def call(self, b: Build, formula: Formula, arguments: Values, *, rare: bool = False) -> SSAValue:
+        """A `rare` function is kept out of line, so that its callers stay small enough to inline."""
         type = arguments[0].type
         lanes = f"{lane_count(type)}x" if isinstance(type, VectorType) else ""
         name = f"idea.{formula.__name__.lstrip('_')}.{lanes}{lane_type(type)}"
@@ -50,6 +51,8 @@ class Library:
             inner.insert(func.ReturnOp(result.value))
             remove_dead(inner.block)
             function = func.FuncOp(name, (types, [type]), Region(inner.block), "private")
+            if rare:
+                function.attributes["rare"] = UnitAttr()
             Build(self._block, location=b.location).insert(function)
         return b.insert(func.CallOp(name, arguments, [type])).results[0]
 
@@ -72,7 +75,7 @@ def rarely(needed: Term, formula: Formula, arguments: Sequence[Term], usual: Ter
 
     def in_lane(lane: SSAValue, results: Values) -> Values:
         def replaced() -> Values:
-            result = library.call(b, formula, [extract(b, a.value, lane) for a in arguments])
+            result = library.call(b, formula, [extract(b, a.value, lane) for a in arguments], rare=True)
             numbers = b.lane_constants(range(lanes), i32)
             here = b.compare("eq", numbers, b.broadcast(b.resize(lane, i32), lanes))
             return [b.select(here, b.broadcast(result, lanes), results[0])]
@@ -82,7 +85,7 @@ def rarely(needed: Term, formula: Formula, arguments: Sequence[Term], usual: Ter
     def slowly() -> Values:
         if isinstance(usual.value.type, VectorType):
             return b.fold_loop(0, lanes, 1, [usual.value], in_lane)
-        return [library.call(b, formula, [argument.value for argument in arguments])]
+        return [library.call(b, formula, [argument.value for argument in arguments], rare=True)]
 
     anywhere = needed.value
     if isinstance(anywhere.type, VectorType):
