@@ -9,6 +9,8 @@ from typing import TypeVar
 
 from xdsl.dialects import arith, scf
 from xdsl.dialects.builtin import (
+    DYNAMIC_INDEX,
+    DenseArrayBase,
     DenseIntOrFPElementsAttr,
     FloatAttr,
     IntegerAttr,
@@ -182,6 +184,13 @@ class Build:
 
     def broadcast(self, scalar: SSAValue, lanes: int) -> SSAValue:
         return self.pure("vector.broadcast", [scalar], VectorType(scalar.type, [lanes]))
+
+    def extract(self, vector: SSAValue, lane: SSAValue | int) -> SSAValue:
+        position = DenseArrayBase.from_list(i64, [lane if isinstance(lane, int) else DYNAMIC_INDEX])
+        operands = [vector] if isinstance(lane, int) else [vector, lane]
+        return self.pure(
+            "vector.extract", operands, lane_type(vector.type), static_position=position
+        )
 
     def compare(self, predicate: str, lhs: SSAValue | float, rhs: SSAValue | float) -> SSAValue:
         operands = self._alike([lhs, rhs])

@@ -23,7 +23,6 @@ from idea.dialects.module import target_of
 from idea.dialects.types import lane_count, lane_type
 from idea.passes.expand_math.terms import Term
 from idea.passes.simplify import remove_dead
-from idea.passes.vectorize.widen import extract
 
 Formula = Callable[..., Term]
 """From terms of one type to a term of that type."""
@@ -38,7 +37,9 @@ class Library:
             op.sym_name.data for op in module.ops if isinstance(op, func.FuncOp | memref.GlobalOp)
         }
 
-    def call(self, b: Build, formula: Formula, arguments: Values, *, rare: bool = False) -> SSAValue:
+    def call(
+        self, b: Build, formula: Formula, arguments: Values, *, rare: bool = False
+    ) -> SSAValue:
         """A `rare` function is kept out of line, so that its callers stay small enough to inline."""
         type = arguments[0].type
         lanes = f"{lane_count(type)}x" if isinstance(type, VectorType) else ""
@@ -75,12 +76,14 @@ def rarely(needed: Term, formula: Formula, arguments: Sequence[Term], usual: Ter
 
     def in_lane(lane: SSAValue, results: Values) -> Values:
         def replaced() -> Values:
-            result = library.call(b, formula, [extract(b, a.value, lane) for a in arguments], rare=True)
+            result = library.call(
+                b, formula, [b.extract(a.value, lane) for a in arguments], rare=True
+            )
             numbers = b.lane_constants(range(lanes), i32)
             here = b.compare("eq", numbers, b.broadcast(b.resize(lane, i32), lanes))
             return [b.select(here, b.broadcast(result, lanes), results[0])]
 
-        return b.choose(extract(b, needed.value, lane), replaced, lambda: results)
+        return b.choose(b.extract(needed.value, lane), replaced, lambda: results)
 
     def slowly() -> Values:
         if isinstance(usual.value.type, VectorType):

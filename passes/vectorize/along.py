@@ -19,7 +19,7 @@ from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.uniformity import dependents, obstacle
-from idea.passes.vectorize.widen import Copy, Widener, extract
+from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Cpu, Target
 
 
@@ -141,7 +141,7 @@ def _join(b: Build, operator: collapse.Operator, totals: Values) -> SSAValue:
     while (half := lane_count(total.type) // 2) > 1:
         halves = [shuffle(b, total, total, range(start, start + half)) for start in (0, half)]
         total = accumulators.merge(b, operator, *halves)
-    pair = accumulators.merge(b, operator, extract(b, total, 0), extract(b, total, 1))
+    pair = accumulators.merge(b, operator, b.extract(total, 0), b.extract(total, 1))
     return accumulators.merge(b, operator, pair, scalar)
 
 

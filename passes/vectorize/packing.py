@@ -13,7 +13,7 @@ from idea.passes.analysis.accesses import kept_flag
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.uniformity import dependents, obstacle
-from idea.passes.vectorize.widen import Copy, Widener, extract
+from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Target
 
 _LANES = {("avx512", 32): 16, ("avx512", 64): 8, ("avx2", 32): 8}
@@ -46,7 +46,7 @@ def packing(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
             # There is room for every element, so a whole vector may be written.
             op.attributes["may_overwrite"] = UnitAttr()
         bits = b.pure("vector.bitcast", [mask], VectorType(IntegerType(lanes), [1]))
-        kept = b.resize(b.math("ctpop", extract(b, bits, 0)), INDEX, unsigned=True)
+        kept = b.resize(b.math("ctpop", b.extract(bits, 0)), INDEX, unsigned=True)
         return [b.arith("addi", carried[0], kept)]
 
     b = Build.before(nest)

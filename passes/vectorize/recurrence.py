@@ -24,7 +24,6 @@ from idea.passes.analysis.linear import HIGHEST_ORDER, Recurrence, linear_recurr
 from idea.passes.rewriting import copy_ops, erase
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.passes.vectorize.widen import extract
 from idea.target import Target
 
 _LANES = HIGHEST_ORDER
@@ -212,4 +211,4 @@ class _Solver:
         results = b.fold_loop(
             0, steps, _LANES, [b.broadcast(value, _LANES) for value in history], step
         )
-        return extract(b, results[0], 0)
+        return b.extract(results[0], 0)

@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from xdsl.dialects import scf
-from xdsl.dialects.builtin import DYNAMIC_INDEX, DenseArrayBase, VectorType, i1, i64
+from xdsl.dialects.builtin import VectorType, i1
 from xdsl.dialects.vector import CombiningKindAttr, CombiningKindFlag
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values
-from idea.dialects.types import lane_count, lane_type
+from idea.dialects.types import lane_count
 from idea.passes.analysis import accumulators, effects
 from idea.passes.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
@@ -187,7 +187,7 @@ class Widener:
         kind = CombiningKindAttr(CombiningKindFlag.AND)
         every_lane = b.pure("vector.reduction", [self.vector(op.ok, copy)], i1, kind=kind)
         with b.when(b.negate(every_lane)), b.loop(0, self.lanes) as lane:
-            check(lambda value: extract(b, value, lane) if lane_count(value.type) > 1 else value)
+            check(lambda value: b.extract(value, lane) if lane_count(value.type) > 1 else value)
 
     def _yielded(self, block: Block, copy: Copy, results: Values) -> Values:
         self.emit(block, [copy])
@@ -294,9 +294,3 @@ class Widener:
         totals = nest(0, {}, self.starts(op, [r in self.varying for r in op.results]) * len(copies))
         for number, copy in enumerate(copies):
             copy.values.update(zip(op.results, totals[number * width :]))
-
-
-def extract(b: Build, vector: SSAValue, lane: SSAValue | int) -> SSAValue:
-    position = DenseArrayBase.from_list(i64, [lane if isinstance(lane, int) else DYNAMIC_INDEX])
-    operands = [vector] if isinstance(lane, int) else [vector, lane]
-    return b.pure("vector.extract", operands, lane_type(vector.type), static_position=position)
