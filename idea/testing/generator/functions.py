@@ -58,7 +58,7 @@ def call_statement(scope: Scope) -> bool:
     inner_rate = Rate(site.rate.tokens) if site.rate else None
     body = _body(site, inner_rate, lockstep=not is_free)
     body.within += ("mapping",) * len(mapped)
-    arguments = []
+    arguments = list[Value]()
     for _ in range(draft.integer(1, 2)):
         # Each argument reads the anchor, so that every output is tied to its rate.
         own = scope.site(anchor, mapped)
