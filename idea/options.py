@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -24,6 +25,8 @@ class Options:
     constants: Mapping[str, Any] = field(default_factory=dict)
     outputs: Collection[str] | None = None
     kernels: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    plugins: tuple[str, ...] = ()
+    """Python files, by absolute path, so that a pickled program finds them again."""
 
     @staticmethod
     def of(given: Mapping[str, Any]) -> Options:
@@ -43,6 +46,7 @@ class Options:
         if "outputs" in values:
             names = values["outputs"]
             values["outputs"] = (names,) if isinstance(names, str) else tuple(names)
+        values["plugins"] = _plugin_paths(values.get("plugins", ()))
         return Options(**values)
 
     def target(self, recorded: Target) -> Target:
@@ -54,3 +58,10 @@ class Options:
             recorded.llvm_vectorizer,
             int(self.threads or recorded.threads),
         )
+
+
+def _plugin_paths(given: Any) -> tuple[str, ...]:
+    files = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise OptionError("'plugins' must be the path of a Python file, or a list of them")
+    return tuple(os.path.abspath(file) for file in files)

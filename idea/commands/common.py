@@ -40,6 +40,7 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
         ("--shape", "NAME=SIZES", "the shape of an input, or of its tokens: h=64, or m=3x4"),
         ("--outputs", "NAMES", "the outputs to keep, with commas between them"),
         ("--kernels", "FILE", "a Python file or a shared library that defines kernels"),
+        ("--plugin", "FILE", "a Python file that defines passes, strategies or backends"),
     ):
         add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
     add("--decimal", choices=("point", "comma"), help="for text files that leave it in doubt")
@@ -67,6 +68,8 @@ def compile_options(
         from idea.commands.kernels import load_kernels
 
         options["kernels"] = load_kernels(args.kernels, kernels)
+    if args.plugin:
+        options["plugins"] = args.plugin
     if args.outputs:
         options["outputs"] = [name.strip() for names in args.outputs for name in names.split(",")]
     return {name: value for name, value in options.items() if value is not None}
