@@ -68,7 +68,7 @@ class Compiler:
 
     def __init__(self, file: str, sources: Sources, options: Options) -> None:
         self.sources, self.options = sources, options
-        self.backend = registry.backend(options.backend)
+        self.backend = registry.backend(options.backend, options.plugins)
         with reporting(f"the {options.language} front end", sources):
             self.passes = self._passes()
             self.module = registry.front_end(options.language)(file, sources)
@@ -77,14 +77,9 @@ class Compiler:
             self.inputs, self.outputs = ports_of(self.module)
 
     def _passes(self) -> list[ModulePass]:
-        options = self.options
-        default = pipeline.default_pipeline(options.vectorize, options.tile, options.block)
+        passes = registry.pipeline(self.options)
         # The last pass brings along whatever lowering a custom pipeline has left out.
-        return (
-            default
-            if options.passes is None
-            else [*registry.parse_pipeline(options.passes), LowerRanges()]
-        )
+        return passes if self.options.passes is None else [*passes, LowerRanges()]
 
     def _apply_options(self) -> None:
         options, program = self.options, stream.ProgramOp.find(self.module)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from idea import plugins
 from idea.diagnostics import OptionError, did_you_mean
 
 if TYPE_CHECKING:
@@ -15,15 +16,20 @@ if TYPE_CHECKING:
 
     from idea.backends import Backend
     from idea.frontend.sources import Sources
+    from idea.options import Options
 
 LANGUAGES = {"idea": "idea.frontend.idea:translate", "mlir": "idea.frontend.mlir:translate"}
 BACKENDS = {"llvm": "idea.backends.llvm:Llvm", "interp": "idea.backends.interpreter:Interpreter"}
 
 
+def _unknown(what: str, name: str, known: Collection[str]) -> OptionError:
+    hint = did_you_mean(str(name), known) or f"choose {', '.join(known)}"
+    return OptionError(f"unknown {what} '{name}'", hint=hint)
+
+
 def _find(what: str, name: str, table: Mapping[str, str]) -> Any:
     if name not in table:
-        hint = did_you_mean(str(name), table) or f"choose {', '.join(table)}"
-        raise OptionError(f"unknown {what} '{name}'", hint=hint)
+        raise _unknown(what, name, table)
     module, attribute = table[name].split(":")
     return getattr(import_module(module), attribute)
 
@@ -38,30 +44,86 @@ def front_end(language: str) -> Callable[[str, Sources], ModuleOp]:
     return translate
 
 
-def backend(name: str) -> Backend:
+def backend(name: str, plugin_files: Sequence[str] = ()) -> Backend:
+    # Plugins import xDSL, so they are left alone unless they can matter.
+    added = plugins.load(plugin_files).backends if plugin_files or name not in BACKENDS else {}
+    _refuse_clashes("backend", added, BACKENDS)
+    if name in added:
+        return added[name]()
+    if name not in BACKENDS:
+        raise _unknown("backend", name, [*BACKENDS, *added])
     made: Backend = _find("backend", name, BACKENDS)()
     return made
 
 
-def parse_pipeline(text: str) -> list[ModulePass]:
-    """A pipeline string, of this compiler's passes, xDSL's and those of installed plugins."""
+def strategy_names(plugin_files: Sequence[str] = ()) -> tuple[str, ...]:
+    """What the `vectorize` option can be."""
+    from idea.passes.vectorize import STRATEGY_NAMES
+
+    return (*STRATEGY_NAMES, *plugins.load(plugin_files).strategies)
+
+
+def passes(plugin_files: Sequence[str] = ()) -> dict[str, type[ModulePass]]:
+    """The compiler's passes in their default order, and then those of plugins."""
+    from idea.passes.pipeline import PASSES
+    from idea.passes.vectorize import STRATEGY_NAMES, Vectorize
+
+    added = plugins.load(plugin_files)
+    _refuse_clashes("pass", added.passes, PASSES)
+    _refuse_clashes("strategy", added.strategies, STRATEGY_NAMES)
+    found = PASSES | added.passes
+    if added.strategies:
+        members = {
+            "strategies": {**Vectorize.strategies, **added.strategies},
+            "__doc__": Vectorize.__doc__,
+        }
+        found[Vectorize.name] = type(Vectorize.__name__, (Vectorize,), members)
+    return found
+
+
+def _refuse_clashes(what: str, added: Collection[str], own: Collection[str]) -> None:
+    for name in added:
+        if name in own:
+            message = f"a plugin defines the {what} '{name}', which the compiler already has"
+            raise OptionError(message, hint="give it another name")
+
+
+def pipeline(options: Options) -> list[ModulePass]:
+    """The passes that `options.passes` lists, or else the default ones."""
+    default = _default_pipeline(options)
+    if options.passes is None:
+        return default
+    return parse_pipeline(options.passes, options.plugins)
+
+
+def _default_pipeline(options: Options) -> list[ModulePass]:
+    from idea.passes.pipeline import default_pipeline
+
+    kind: Any = passes(options.plugins)["vectorize"]
+    return [
+        kind(options.vectorize) if one.name == kind.name else one
+        for one in default_pipeline(tile=options.tile, block=options.block)
+    ]
+
+
+def parse_pipeline(text: str, plugin_files: Sequence[str] = ()) -> list[ModulePass]:
+    """A pipeline string, of this compiler's passes, those of plugins, and xDSL's."""
     from xdsl.utils.arg_spec import parse_pipeline
     from xdsl.utils.exceptions import ArgSpecParseError
 
-    from idea.passes.pipeline import PASSES
-
+    known = passes(plugin_files)
     try:
         specs = list(parse_pipeline(text))
         found: dict[str, Callable[[], type[ModulePass]]] = {}
-        if any(spec.name not in PASSES for spec in specs):
+        if any(spec.name not in known for spec in specs):
             from xdsl.universe import Universe
 
             found = Universe.get_multiverse().all_passes
         for spec in specs:
-            if spec.name not in PASSES and spec.name not in found:
-                hint = did_you_mean(spec.name, [*PASSES, *found])
+            if spec.name not in known and spec.name not in found:
+                hint = did_you_mean(spec.name, [*known, *found])
                 raise OptionError(f"unknown pass '{spec.name}'", hint=hint)
-        return [(PASSES.get(spec.name) or found[spec.name]()).from_spec(spec) for spec in specs]
+        return [(known.get(spec.name) or found[spec.name]()).from_spec(spec) for spec in specs]
     except OptionError:
         raise
     except (ArgSpecParseError, ValueError) as error:

@@ -1,7 +1,8 @@
 """Vectorises loop nests, by the cheapest strategy or by a named one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from xdsl.dialects import scf
 from xdsl.dialects.builtin import ModuleOp
@@ -45,16 +46,17 @@ class Vectorize(Pass):
 
     name = "vectorize"
     follows = ScheduleBlocks
+    strategies: ClassVar[Mapping[str, Strategy]] = STRATEGIES
+    """A subclass has those of plugins too."""
 
     strategy: str = "auto"
     """`auto` picks the cheapest for each nest, `none` leaves scalar code, and `llvm` leaves it to
     LLVM's vectoriser. A named strategy is used wherever it applies."""
 
     def __post_init__(self) -> None:
-        if self.strategy not in STRATEGY_NAMES:
-            hint = (
-                did_you_mean(self.strategy, STRATEGY_NAMES) or f"choose {', '.join(STRATEGY_NAMES)}"
-            )
+        known = dict.fromkeys((*STRATEGY_NAMES, *self.strategies))
+        if self.strategy not in known:
+            hint = did_you_mean(self.strategy, known) or f"choose {', '.join(known)}"
             raise OptionError(f"unknown vectorisation strategy '{self.strategy}'", hint=hint)
 
     def run(self, module: ModuleOp) -> None:
@@ -70,7 +72,7 @@ class Vectorize(Pass):
             rewritten = [self.vectorize_loop(loop, target) for loop in find(body, scf.ForOp)]
             if any(rewritten):
                 simplify(body)
-            follow_on = any(rewritten) and self.strategy in ("family", "recurrence")
+            follow_on = any(rewritten) and self.strategy != "auto"
             for nest in list(_nests(body)):
                 self.vectorize(
                     coalesce(nest) if isinstance(nest, ranges.MapOp) else nest,
@@ -85,11 +87,11 @@ class Vectorize(Pass):
             return True
         return self.strategy in ("auto", "across") and split_feed_forward(loop, Bounds())
 
-    @staticmethod
-    def vectorize(nest: Nest, target: Target, name: str) -> bool:
+    @classmethod
+    def vectorize(cls, nest: Nest, target: Target, name: str) -> bool:
         bounds = Bounds()
-        names = list(STRATEGIES) if name == "auto" else [name]
-        options = {one: STRATEGIES[one](nest, target, bounds) for one in names}
+        names = list(cls.strategies) if name == "auto" else [name]
+        options = {one: cls.strategies[one](nest, target, bounds) for one in names}
         plans = {one: option for one, option in options.items() if isinstance(option, Plan)}
         best = min(plans, key=lambda one: plans[one].cost, default=None)
         is_forced = name != "auto" or isinstance(nest, scf.ForOp)
