@@ -12,6 +12,8 @@ from idea.commands.common import add_compile_flags, guarded
 COMMANDS = {
     "run": ("idea.commands.run", "run a program on files"),
     "check": ("idea.commands.check", "check a program, and list its variables"),
+    "bench": ("idea.commands.bench", "verify and time a program under several options"),
+    "graph": ("idea.commands.graph", "draw a program's dataflow and state machines"),
 }
 
 
@@ -28,8 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only the command that is wanted is imported.
         if arguments[:1] == [name]:
             command.add_argument("file", metavar="PROGRAM")
-            import_module(module).add_arguments(command)
             add_compile_flags(command)
+            # Last, so that a command can put a flag of its own in the place of one of those.
+            import_module(module).add_arguments(command)
     args = parser.parse_args(arguments)
     if args.version:
         from importlib import metadata

@@ -1,0 +1,70 @@
+"""The inputs that `ideac bench` runs on: those given, and noise for the rest."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Mapping
+
+import idea
+from idea import formats
+from idea.commands.common import assignments, decimal_mark
+from idea.commands.loading import compiler_of, given_shapes, require_known, shaped_inputs
+from idea.commands.port_rates import port_rates
+from idea.diagnostics import InputError, OptionError
+from idea.dialects.ports import Array, Port
+from idea.measure.case import Case
+from idea.measure.noise import generate
+
+_OPEN_SIZE = 64
+_STREAM_VALUES = 1 << 20
+_LEAST_TOKENS = 16
+
+
+def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, list[str]]:
+    """Also gives the names of the inputs that are generated."""
+    given = _read_given(args, shaped_inputs(program, given_shapes(args)))
+    declared = {port.name: port for port in program.inputs}
+    known = {name: array.shape[declared[name].stream :] for name, array in given.items()}
+    shapes = {
+        name: tuple(_OPEN_SIZE if isinstance(size, str) else size for size in port.shape)
+        for name, port in shaped_inputs(program, given_shapes(args) | known).items()
+    }
+    missing = [port for port in program.inputs if port.name not in given]
+    inputs = given | {p.name: generate(p, shapes[p.name]) for p in missing if not p.stream}
+    if streams := [port for port in missing if port.stream]:
+        rates = port_rates(compiler_of(program), shapes, inputs).inputs
+        # Every stream is as long as it must be to last as long as the first that is given.
+        spans = [len(given[name]) / rate.ratio for name, rate in rates.items() if name in given]
+        values = max(math.prod(shapes[name]) * rate.ratio for name, rate in rates.items())
+        span = spans[0] if spans else args.tokens or max(_STREAM_VALUES // values, _LEAST_TOKENS)
+        for port in streams:
+            length = math.ceil(span * rates[port.name].ratio)
+            inputs[port.name] = generate(port, (length, *shapes[port.name]))
+    tokens = None
+    if not any(port.stream for port in program.inputs):
+        outputs = program.build_for(program.convert(inputs, program.inputs), pulled=False).outputs
+        if sizes := [math.prod(port.sizes) for port in outputs if port.stream]:
+            tokens = max(_STREAM_VALUES // max(sizes), _LEAST_TOKENS)
+        if sizes or not outputs:
+            tokens = args.tokens or tokens or _STREAM_VALUES
+        elif args.tokens:
+            raise OptionError("the program has no streams, so --tokens means nothing")
+    case = Case(declared, program.convert(inputs, program.inputs), tokens, args.rate)
+    return case, [port.name for port in missing]
+
+
+def _read_given(args: argparse.Namespace, ports: Mapping[str, Port]) -> dict[str, Array]:
+    places = assignments("-i or -p", [*args.input, *args.parameter])
+    require_known(places, ports, "input")
+    given = {}
+    for name, place in places.items():
+        port, decimal = ports[name], decimal_mark(args)
+        if not port.stream:
+            given[name] = formats.read_parameter(place, port, decimal=decimal)
+            continue
+        with formats.open_input(formats.locate(place, port, decimal=decimal)) as feed:
+            given[name] = feed.whole()[: args.tokens]
+        if not len(given[name]):
+            raise InputError(name, f"'{place}' has no tokens to time")
+    return given

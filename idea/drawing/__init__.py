@@ -1,0 +1,1 @@
+"""What `ideac graph` draws: a program's dataflow and its state machines, in Graphviz's DOT."""

@@ -1,0 +1,1 @@
+"""What `ideac bench` does: compile a program several ways, verify each, and time them."""

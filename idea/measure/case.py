@@ -1,0 +1,77 @@
+"""A program with inputs to run it on."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from typing import Any
+
+import idea
+from idea.backends import Results
+from idea.dialects.ports import Array, Port
+
+
+class _Discard(io.TextIOBase):
+    def write(self, text: str) -> int:
+        return len(text)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A program's file, and the options that all its variants share."""
+
+    file: str
+    options: Mapping[str, Any]
+
+    def load(self, **changes: Any) -> idea.Program:
+        # The user has seen its warnings once.
+        with warnings.catch_warnings(action="ignore", category=idea.IdeaWarning):
+            return idea.load(self.file, **{**self.options, **changes})
+
+    def plain(self, **changes: Any) -> idea.Program:
+        """As strict scalar code, from the default pipeline."""
+        return self.load(passes=None, vectorize="none", strict_fp=True, **changes)
+
+
+@dataclass(frozen=True)
+class Case:
+    ports: Mapping[str, Port]
+    inputs: Mapping[str, Array]
+    tokens: int | None
+    """For a program without stream inputs."""
+    rate: float
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: array.shape[self.ports[name].stream :] for name, array in self.inputs.items()}
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        return {name: len(self.inputs[name]) for name, port in self.ports.items() if port.stream}
+
+    @property
+    def length(self) -> int | None:
+        """In tokens of the first stream. None for a program that has no streams."""
+        return next(iter(self.lengths.values()), self.tokens)
+
+    def run(self, program: idea.Program, out: Mapping[str, Array] | None = None) -> Results:
+        with redirect_stdout(_Discard()):
+            return program.run(self.inputs, tokens=self.tokens, rate=self.rate, out=out)
+
+    def prefix(self, length: int) -> Case:
+        """The first tokens, with the streams' lengths still in proportion."""
+        whole = self.length or 1
+        cut = {name: self.inputs[name][: n * length // whole] for name, n in self.lengths.items()}
+        return replace(self, inputs={**self.inputs, **cut}, tokens=self.tokens and length)
+
+    def cropped(self, most: int) -> Case:
+        """With no more than `most` of each size that the program leaves open."""
+
+        def crop(port: Port) -> Array:
+            window = (slice(most if isinstance(size, str) else None) for size in port.shape)
+            return self.inputs[port.name][..., *window]
+
+        return replace(self, inputs={name: crop(port) for name, port in self.ports.items()})

@@ -1,0 +1,28 @@
+"""Makes up the inputs that were not given."""
+
+import zlib
+
+import numpy as np
+
+from idea.dialects.ports import Array, Port, scalar_parts
+
+_INTEGER_PARAMETER = 4
+"""It may size a range, divide or index, so it is small and not zero."""
+_LARGEST_COEFFICIENT = 0.45
+"""Two feedback coefficients of this size cannot make a filter unstable."""
+
+
+def generate(port: Port, shape: tuple[int, ...]) -> Array:
+    """The same values every time, and different ones for each input."""
+    random = np.random.default_rng(zlib.crc32(port.name.encode()))
+    array = np.zeros(shape, port.dtype)
+    is_setting = not port.stream and not port.shape
+    for part in scalar_parts(array):
+        if part.dtype.kind != "f":
+            highest = min(np.iinfo(part.dtype).max, 255)
+            part[...] = _INTEGER_PARAMETER if is_setting else random.integers(0, highest + 1, shape)
+        elif port.stream:
+            part[...] = random.uniform(-1, 1, shape)
+        else:
+            part[...] = random.uniform(0.1 if is_setting else -1, 1, shape) * _LARGEST_COEFFICIENT
+    return array

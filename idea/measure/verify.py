@@ -1,0 +1,115 @@
+"""Checks compiled code against the interpreter and against strict scalar code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+import idea
+from idea.backends import Results
+from idea.dialects.ports import Array, scalar_parts
+from idea.formats.base import warn
+from idea.measure.case import Case, Subject
+from idea.measure.work import Work
+
+_INTERPRETED_OPS = 200_000
+"""About a second's worth."""
+_SHORTEST_PREFIX, _LONGEST_PREFIX = 32, 300
+_SMALL_SIZE = 19
+"""More than the widest vector of reals, and no multiple of any."""
+_LEAST_ROUNDINGS = 16
+
+
+@dataclass(frozen=True)
+class Reference:
+    title: str
+    case: Case
+    results: Results
+    is_compiled: bool
+    """If so, strict code gives the same bits. The interpreter's maths functions may differ."""
+
+
+class Verifier:
+    def __init__(
+        self, subject: Subject, case: Case, expected: Results, count: Callable[[Case], Work | None]
+    ) -> None:
+        self.work = count(case)
+        self.references = [Reference("strict scalar code on the whole input", case, expected, True)]
+        # Sizes that are too small for the program, or data that fail only then, prove nothing.
+        with suppress(idea.CompileError, idea.InputError, idea.RunError):
+            self.references += _interpreted(subject, case, self.work, count)
+        if not all(np.isfinite(part).all() for v in expected.values() for part in _parts(v)):
+            warn("the outputs have infinities or NaNs, which verify little", "give -i and -p")
+
+    def difference(self, program: idea.Program, *, strict_fp: bool) -> str | None:
+        """Words for the first output that is wrong."""
+        for reference in self.references:
+            results = reference.case.run(program)
+            for name, expected in reference.results.items():
+                exact = strict_fp and reference.is_compiled
+                if found := self._compare(results[name], expected, exact):
+                    return f"'{name}' {found}, against {reference.title}"
+        return None
+
+    def _compare(
+        self, actual: Array | list[Array], expected: Array | list[Array], exact: bool
+    ) -> str | None:
+        if _shape(actual) != _shape(expected):
+            return "has another number of values"
+        pairs = list(zip(_parts(actual), _parts(expected)))
+        largest = max((_largest(b) for _, b in pairs if b.dtype.kind == "f"), default=0.0)
+        for a, b in pairs:
+            if b.dtype.kind == "f":
+                allowed = 0 if exact else self._tolerance(b) * largest
+                near = np.isclose(a, b, rtol=0, atol=allowed, equal_nan=True)
+            else:
+                near = a == b
+            if not near.all():
+                return f"has {a[~near][0]:.8g} in place of {b[~near][0]:.8g}"
+        return None
+
+    def _tolerance(self, reals: Array) -> float:
+        """Relative to the largest output, which stands in for a sum of the terms' magnitudes."""
+        work = self.work or Work(has_singles=True, has_feedback=True)
+        epsilon = float(np.finfo(np.float32 if work.has_singles else reals.dtype).eps)
+        of_sums = max(work.roundings, _LEAST_ROUNDINGS) * epsilon
+        # Feedback amplifies rounding, the reference's too, by a gain that is not known here.
+        return max(of_sums, epsilon**0.5 if work.has_feedback else 0)
+
+
+def _interpreted(
+    subject: Subject, case: Case, work: Work | None, count: Callable[[Case], Work | None]
+) -> list[Reference]:
+    """The interpreter's results for as much of the case as it can do in a moment, if any."""
+    title, length = "the interpreter on", case.length or 1
+    if work is not None and _affordable(work, length) < min(length, _SHORTEST_PREFIX):
+        case = case.cropped(_SMALL_SIZE)
+        title, work = f"{title} sizes of at most {_SMALL_SIZE}, for", count(case)
+    if work is None or (tokens := _affordable(work, length)) < 1:
+        return []
+    title += f" {tokens} tokens" if case.length else " one run"
+    short = case.prefix(tokens)
+    return [Reference(title, short, short.run(subject.plain(backend="interp")), False)]
+
+
+def _affordable(work: Work, length: int) -> int:
+    spare = _INTERPRETED_OPS - work.parameter_ops
+    return int(min(spare * length / max(work.stream_ops, 1), length, _LONGEST_PREFIX))
+
+
+def _shape(value: Array | list[Array]) -> object:
+    return [token.shape for token in value] if isinstance(value, list) else value.shape
+
+
+def _parts(value: Array | list[Array]) -> Iterator[Array]:
+    if not isinstance(value, list):
+        yield from scalar_parts(np.ravel(value))
+    elif value:
+        yield from scalar_parts(np.concatenate([token.ravel() for token in value]))
+
+
+def _largest(reals: Array) -> float:
+    return float(np.abs(reals[np.isfinite(reals)]).max(initial=0))
