@@ -298,7 +298,7 @@ class Build:
             self.create("scf.yield")
 
     def fold_while(self, initial: Values, step: Callable[[Values], Values]) -> Values:
-        """An `scf.while` that runs at least once. `step` gives whether to go on, then the values."""
+        """An `scf.while` that runs at least once. `step` gives whether to go on, then values."""
         types = [value.type for value in initial]
         before, after = Block(arg_types=types), Block(arg_types=types)
         op = self.insert(scf.WhileOp(initial, types, Region(before), Region(after)))

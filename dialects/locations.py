@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc, IntAttr, LocationAttr, StringAttr
-from xdsl.ir import Operation
+from xdsl.ir import Attribute, Operation
 from xdsl.printer import Printer
 
 from idea.diagnostics import Span
@@ -20,11 +20,11 @@ def location_of(span: Span) -> LocationAttr:
 def called_from(location: LocationAttr, call: LocationAttr) -> LocationAttr:
     """The location of an op's copy for one call."""
     if isinstance(location, CallSiteLoc):
-        return CallSiteLoc(location.callee, called_from(location.caller, call))
+        return CallSiteLoc(location.callee, called_from(cast(LocationAttr, location.caller), call))
     return CallSiteLoc(location, call)
 
 
-def _span(location: LocationAttr) -> Span | None:
+def _span(location: Attribute) -> Span | None:
     if isinstance(location, CallSiteLoc):
         span = _span(location.callee)
         return span and replace(span, caller=_span(location.caller))

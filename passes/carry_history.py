@@ -97,7 +97,7 @@ def _history(loop: scf.ForOp, accesses: list[ranges.LoadOp | ranges.StoreOp]) ->
             loads[load] = back
     if not loads:
         return None
-    # The tokens need not be stored if all that reads them later is the slide of as few as are carried.
+    # No store is needed if all that reads the tokens later is a slide of the carried ones.
     users = [use.operation for use in store.buffer.uses if use.operation not in (store, *loads)]
     depth = max(loads.values())
     slid = [integer_of(op.count) if isinstance(op, ranges.SlideOp) else None for op in users]

@@ -1,23 +1,26 @@
 """Does integer arithmetic in the narrowest type that holds its values."""
 
 from dataclasses import dataclass
+from functools import reduce
 
-from xdsl.dialects.builtin import IntegerType, ModuleOp, f32, i32
+from xdsl.dialects.builtin import IntegerType, ModuleOp, UnitAttr, f32, i16, i32
 from xdsl.ir import Operation, SSAValue
 
 from idea.dialects import collapse, ranges
-from idea.dialects.builder import Build, integer_of
+from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.types import bit_width
 from idea.passes.analysis import effects
-from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.bounds import Bounds, Interval
 from idea.passes.base import Pass, functions
-from idea.passes.rewriting import find, replace, walk
+from idea.passes.rewriting import copy_ops, find, move, replace, walk
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import simplify
+from idea.passes.vectorize.uniformity import SHORTCUT, dependents
 
 _WRAPPING = ("addi", "subi", "muli", "andi", "ori", "xori")
 _UNSIGNED_FORMS = {"minsi": "minui", "maxsi": "maxui", "divsi": "divui", "remsi": "remui"}
 _EXACT_IN_FLOAT = 1 << 20
+_FEWEST_BITS = 10
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class NarrowLanes(Pass):
             maps = [op for op in find(function, ranges.MapOp) if len(find(op, ranges.MapOp)) == 1]
             narrow = [op for op in maps if _loads_narrow_data(op)]
             for op in narrow:
+                _add_short_path(op)
                 _Narrower().rewrite(op)
             if narrow:
                 simplify(function.body.block)
@@ -48,6 +52,58 @@ def _loads_narrow_data(op: ranges.MapOp) -> bool:
         and any(use.operation.name.startswith("arith.ext") for use in load.result.uses)
         for load in loads
     )
+
+
+def _add_short_path(op: ranges.MapOp) -> None:
+    """Sensors seldom fill 16 bits. If a few spare ones would keep all the arithmetic in shorts,
+    test for them, and run a copy of the body that may count on it."""
+    body = op.body.block
+    loads = [
+        load for load in body.ops if isinstance(load, ranges.LoadOp) and load.result.type == i16
+    ]
+    stores = find(op, ranges.StoreOp)
+    if (
+        any(inner.regions for inner in body.ops)
+        or not loads
+        or any(s.value.type != i16 for s in stores)
+    ):
+        return
+    if {load.buffer for load in loads} & {store.buffer for store in stores}:
+        return
+    data = dependents(body, [load.result for load in loads])
+    sums = [
+        v
+        for v in data
+        if v.type == i32 and getattr(v.owner, "name", "") in ("arith.addi", "arith.muli")
+    ]
+
+    def fits(bits: int) -> bool:
+        bounds = Bounds(known={load.result: Interval(0, (1 << bits) - 1) for load in loads})
+        return all(bounds.of(value).within(0, 0xFFFF) for value in sums)
+
+    bits = next(filter(fits, range(15, _FEWEST_BITS - 1, -1)), None)
+    if not sums or bits is None or all(Bounds().of(value).within(0, 0xFFFF) for value in sums):
+        return
+    if any(term in data for load in loads for term in load.terms):
+        return
+    rest = [inner for inner in body.ops if not data.isdisjoint(inner.operands)]
+    b = Build(body, location=op.location)
+    loaded: list[SSAValue] = [load.result for load in loads]
+    combined = reduce(lambda x, y: b.arith("ori", x, y), loaded)
+
+    def short() -> Values:
+        copy_ops(
+            rest, b, {load.result: b.arith("andi", load.result, (1 << bits) - 1) for load in loads}
+        )
+        return ()
+
+    def general() -> Values:
+        move(rest, b)
+        return ()
+
+    b.choose(b.compare("ult", combined, 1 << bits), short, general)
+    assert body.last_op is not None
+    body.last_op.attributes[SHORTCUT] = UnitAttr()
 
 
 class _Narrower:

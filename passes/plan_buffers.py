@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from xdsl.dialects import func, memref, scf
-from xdsl.dialects.builtin import DYNAMIC_INDEX, MemRefType, ModuleOp, i8
+from xdsl.dialects.builtin import DYNAMIC_INDEX, IntegerAttr, MemRefType, ModuleOp, i8
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 
 from idea import limits
@@ -19,7 +19,7 @@ from idea.passes import rewriting
 from idea.passes.analysis import effects
 from idea.passes.base import Pass, Stage, functions, set_stage
 from idea.passes.expand_math import ExpandMath
-from idea.passes.schedule.memory import WORDS
+from idea.passes.schedule.memory import ALIGNED_AT, WORDS
 
 BYTES = MemRefType(i8, [DYNAMIC_INDEX])
 SLOTS = MemRefType(BYTES, [DYNAMIC_INDEX])
@@ -52,7 +52,7 @@ class PlanBuffers(Pass):
         state = [op for op in module.ops if isinstance(op, memref.GlobalOp) and _is_state(op)]
         for op in sorted(state, key=lambda op: op.sym_name.data != WORDS):
             if op.sym_name.data in used or op.sym_name.data == WORDS:
-                offsets[op.sym_name.data], end = end, end + _bytes(op.type)
+                offsets[op.sym_name.data], end = end + _lead(op, op.type), end + _room(op, op.type)
             rewriting.erase(op)
         defined = {function.sym_name.data for function in functions(module, Stage.PLANNED)}
         # A function calls others only before it uses its own scratch, so they all share one area.
@@ -67,9 +67,17 @@ def _is_state(op: Operation) -> bool:
     return isinstance(op, memref.GlobalOp) and op.constant is None
 
 
-def _bytes(type: Attribute) -> int:
+def _lead(buffer: Operation, type: Attribute) -> int:
+    """The bytes to leave in front of a buffer, so that the element it names is aligned."""
     assert isinstance(type, MemRefType)
-    size = math.prod(type.get_shape()) * dtype_of(type.element_type).itemsize
+    element = buffer.attributes.get(ALIGNED_AT)
+    index: int = element.value.data if isinstance(element, IntegerAttr) else 0
+    return -index * dtype_of(type.element_type).itemsize % ALIGNMENT
+
+
+def _room(buffer: Operation, type: Attribute) -> int:
+    assert isinstance(type, MemRefType)
+    size = _lead(buffer, type) + math.prod(type.get_shape()) * dtype_of(type.element_type).itemsize
     return -(-size // ALIGNMENT) * ALIGNMENT
 
 
@@ -102,9 +110,16 @@ def _plan(
         elif isinstance(op, memref.AllocOp) and op in places:
             tasks = enclosing(op, scf.ParallelOp)
             own = (
-                Affine.of(tasks.body.block.args[0]) * _bytes(op.memref.type) if tasks else Affine()
+                Affine.of(tasks.body.block.args[0]) * _room(op, op.memref.type)
+                if tasks
+                else Affine()
             )
-            new = view(b, state, own + scratch_start + places[op], op.memref.type)
+            new = view(
+                b,
+                state,
+                own + scratch_start + places[op] + _lead(op, op.memref.type),
+                op.memref.type,
+            )
         elif isinstance(op, memref.AllocOp):
             type = op.memref.type
             stack = memref.AllocaOp.get(type.element_type, shape=type.get_shape())
@@ -149,7 +164,7 @@ def _share(body: Block) -> tuple[dict[Operation, int], int]:
     size = stacked = 0
     lifetimes = {alloc: lifetime(alloc) for alloc in rewriting.find(body, memref.AllocOp)}
     for alloc, (born, dies) in sorted(lifetimes.items(), key=lambda item: item[1]):
-        wanted, offset = _bytes(alloc.memref.type), 0
+        wanted, offset = _room(alloc, alloc.memref.type), 0
         if wanted <= _LARGEST_ON_STACK and stacked < _STACK_BYTES:
             stacked += wanted
             continue

@@ -1,5 +1,6 @@
 """Splits complex numbers and records into their parts."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,11 +14,12 @@ from idea.dialects.module import has_interface, set_interface
 from idea.dialects.ports import fields
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import RecordType, dtype_of, element_of, is_stream
-from idea.dialects.variables import input_ports, output_ports, shape_of
+from idea.dialects.variables import input_ports, output_ports
 from idea.passes.analysis import accumulators
 from idea.passes.analysis.liveness import is_endless
 from idea.passes.base import ProgramPass
 from idea.passes.complex_arithmetic import EXPANSIONS
+from idea.passes.complex_ports import Crossing, interleave
 from idea.passes.expand_fourier import ExpandFourier
 from idea.passes.rewriting import Definitions, erase, reread, splice
 
@@ -49,6 +51,9 @@ class SplitAggregates(ProgramPass):
             splitter.split_block(program.body.block)
             for op in reversed(splitter.finished):
                 erase(op)
+            shared = Counter(crossing.planes[0] for crossing in splitter.crossings)
+            for crossing in splitter.crossings:
+                crossing.connect(splitter.definitions, alone=shared[crossing.planes[0]] == 1)
 
 
 def _is_aggregate(type: Attribute) -> bool:
@@ -68,6 +73,7 @@ class _Splitter:
         self.definitions = definitions
         self.parts: dict[SSAValue, Values] = {}
         self.finished: list[Operation] = []
+        self.crossings: list[Crossing] = []
 
     def of(self, *values: SSAValue) -> list[SSAValue]:
         return [part for value in values for part in self.parts.get(value, [value])]
@@ -190,10 +196,7 @@ class _Splitter:
                     fires=is_stream(variable),
                     like=declaration,
                 )
-                with self.definitions.define(outer, 0) as (body, _):
-                    for source in ([outer] if is_input else planes) if is_stream(variable) else ():
-                        body.insert(stream.WindowOp(source))
-                    _interleave(body, planes, outer, split=is_input)
+                self.crossings.append(Crossing(planes, outer, is_input))
             b.insert((stream.InputOp if is_input else stream.OutputOp)(name + path, outer))
 
     def kernel(self, op: stream.KernelOp, b: Build) -> None:
@@ -206,15 +209,5 @@ class _Splitter:
                     ranges.ArrayOp("interleaved", extents, planes[0].type, hidden=True)
                 ).result
                 is_output = position >= len(op.inputs)
-                _interleave(after if is_output else b, planes, joined, split=is_output)
+                interleave(after if is_output else b, planes, joined, split=is_output)
                 op.operands[position] = joined
-
-
-def _interleave(b: Build, planes: Values, joined: SSAValue, *, split: bool) -> None:
-    with b.map(shape_of(planes[0])) as at:
-        for part, plane in enumerate(planes):
-            inside = [*at, b.constant(part)]
-            if split:
-                b.write(b.read(joined, inside), plane, at)
-            else:
-                b.write(b.read(plane, at), joined, inside)

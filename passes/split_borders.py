@@ -45,7 +45,7 @@ def _unclamped(value: SSAValue, index: SSAValue, bounds: Bounds) -> Affine:
     for term in form.strides:
         if isinstance(op := term.owner, Operation) and op.name in _CLAMPS:
             sides = (_unclamped(side, index, bounds) for side in op.operands)
-            through.update({term: side for side in sides if side.stride(index)})
+            through.update((term, side) for side in sides if side.stride(index))
     return form.substitute(through)
 
 

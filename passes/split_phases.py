@@ -16,6 +16,7 @@ from idea.passes.base import Pass, functions
 from idea.passes.remarks import remark
 from idea.passes.rewriting import copy_ops, find, replace
 from idea.passes.schedule import ScheduleBlocks
+from idea.passes.schedule.memory import align_at
 
 _WIDEST = 16
 """Past this factor, a filter has taps enough to be vectorised along them."""
@@ -111,11 +112,10 @@ def _deal(
     """Column `m` of each phase has its taps of row `m - t`, counted from the far end if they run
     backwards. Only the first `extra` phases reach the last row."""
     b, (time,), count = Build.before(around), around.body.block.args, Affine.of(around.extents[0])
-    buffer = b.insert(
-        memref.AllocOp([], [], MemRefType(load.result.type, [factor * length]))
-    ).memref
+    alloc = b.insert(memref.AllocOp([], [], MemRefType(load.result.type, [factor * length])))
+    buffer, direction = alloc.memref, load.address.stride(tap)
     buffer.name_hint = "phases"
-    direction = load.address.stride(tap)
+    align_at(alloc, int(direction < 0))
     origin = load.address.without(time).without(tap) - (factor * rows if direction < 0 else 0)
 
     def column(m: Affine, phases: int) -> None:

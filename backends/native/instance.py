@@ -30,10 +30,16 @@ def address_of(array: Array) -> int:
         return array.ctypes.data
 
 
-def aligned_zeros(size: int) -> Array:
+def aligned_zeros(size: int, aligned_at: int = 0) -> Array:
     memory = np.zeros(size + ALIGNMENT, np.uint8)
-    start = -address_of(memory) % ALIGNMENT
+    start = -(address_of(memory) + aligned_at) % ALIGNMENT
     return memory[start : start + size]
+
+
+def _queue(slot: Slot, capacity: int) -> Array:
+    return aligned_zeros(
+        (slot.history + capacity) * slot.token_bytes, slot.history * slot.token_bytes
+    )
 
 
 class _Part(NamedTuple):
@@ -90,9 +96,7 @@ class NativeInstance:
         )
         for number, slot in enumerate(interface.slots):
             if slot.role == "queue":
-                self._attach(
-                    number, aligned_zeros((slot.history + slot.capacity) * slot.token_bytes)
-                )
+                self._attach(number, _queue(slot, slot.capacity))
                 self._words[slot.word + 1] = slot.capacity
 
     def _attach(self, number: int, buffer: Array) -> None:
@@ -191,10 +195,10 @@ class NativeInstance:
     def grow(self, number: int, tokens: int) -> None:
         slot, old = self._interface.slots[number], self._buffers[number]
         capacity = max(tokens, 2 * self._words[slot.word + 1])
-        if (size := (slot.history + capacity) * slot.token_bytes) > limits.MEMORY.most:
+        if (slot.history + capacity) * slot.token_bytes > limits.MEMORY.most:
             raise RunError(f"'{slot.label}' would need more than {limits.MEMORY.most:,} bytes")
         new = (
-            aligned_zeros(size)
+            _queue(slot, capacity)
             if slot.role == "queue"
             else np.empty((capacity, *old.shape[1:]), old.dtype)
         )

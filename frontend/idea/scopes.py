@@ -170,7 +170,8 @@ class Scope:
         if not isinstance(node, Name):
             hint = "move the arithmetic to the right side"
             if isinstance(node, Number):
-                hint = f"one equation sets all elements: declare 'range i = {node.text};' and index by it"
+                declaration = f"range i = {node.text};"
+                hint = f"one equation sets all elements: declare '{declaration}' and index by it"
             raise CompileError(
                 "range", "an index on the left must be a range", node.span, hint=hint
             )

@@ -40,7 +40,7 @@ def kept_flag(loop: Operation) -> SSAValue | None:
         return None
     for user in (use.operation for use in count.uses):
         packs = isinstance(user, ranges.StoreOp) and user.parent is loop.body.block
-        if user is not addition and not (packs and user.address.stride(count) == 1):  # type: ignore[attr-defined]
+        if user is not addition and not (packs and user.address.stride(count) == 1):
             return None
     flag = addition.operands[1]
     while isinstance(cast := flag.owner, Operation) and cast.name in (

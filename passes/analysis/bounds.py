@@ -1,7 +1,7 @@
 """The intervals that integers lie in, and the linear forms that they have."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from xdsl.dialects import scf
@@ -115,9 +115,13 @@ class Bounds:
     """Works out intervals on demand. It never assumes that a guard holds, so what it proves safe
     stays safe wherever the op is moved."""
 
-    def __init__(self, of_read: Callable[[Operation], Interval | None] | None = None) -> None:
+    def __init__(
+        self,
+        of_read: Callable[[Operation], Interval | None] | None = None,
+        known: Mapping[SSAValue, Interval] | None = None,
+    ) -> None:
         self._of_read = of_read
-        self._intervals: dict[SSAValue, Interval] = {}
+        self._intervals: dict[SSAValue, Interval] = dict(known or {})
         self._wrapping: set[SSAValue] = set()
         self._forms: dict[SSAValue, Affine] = {}
 
@@ -147,7 +151,7 @@ class Bounds:
         if isinstance(op, ranges.ReadOp | stream.ReadOp):
             return self._of_read(op) if self._of_read else None
         if isinstance(op, collapse.ReduceOp):
-            return self._of_total(op, op.results.index(value))  # type: ignore[arg-type]
+            return self._of_total(op, op.results.index(value))
         if op.regions or not op.operands or not all(map(is_integer, op.operands)):
             return None
         return _transfer(op, [self.of(operand) for operand in op.operands])

@@ -28,7 +28,9 @@ class Workspace:
         return self.b.insert(op).result
 
     def get(self, array: SSAValue, *at: Index) -> Values:
-        z = self.b.read(array, [self.b.index(index) for index in at])
+        return self.parts(self.b.read(array, [self.b.index(index) for index in at]))
+
+    def parts(self, z: SSAValue) -> Values:
         return [
             self.b.pure(name, [z], self.element.element_type)
             for name in ("complex.re", "complex.im")

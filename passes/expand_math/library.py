@@ -40,7 +40,7 @@ class Library:
     def call(
         self, b: Build, formula: Formula, arguments: Values, *, rare: bool = False
     ) -> SSAValue:
-        """A `rare` function is kept out of line, so that its callers stay small enough to inline."""
+        """A `rare` function stays out of line, so that its callers are small enough to inline."""
         type = arguments[0].type
         lanes = f"{lane_count(type)}x" if isinstance(type, VectorType) else ""
         name = f"idea.{formula.__name__.lstrip('_')}.{lanes}{lane_type(type)}"

@@ -28,7 +28,8 @@ def close_counters(body: Block) -> None:
         remark(loop, "fuse", "a counter, given a closed form")
         b, (time,) = Build.before(loop), loop.body.block.args
         start = b.load(found.store.buffer, found.store.address.without(time) - 1)
-        assert isinstance(load := previous.owner, Operation)
+        load = previous.owner
+        assert isinstance(load, Operation)
         inner = Build.before(load)
         travelled = inner.arith("muli", inner.resize(time, step.type), step)
         replace(load, [inner.pure(update.name, [start, travelled])])

@@ -13,7 +13,7 @@ _ORDERED = (ranges.CheckOp, ranges.ProceedOp, stream.ThinOp, stream.ClockOp, *st
 
 
 def finite_memory(storage: Storage) -> tuple[int, int] | None:
-    """For `Interface.memory`. None if the program has feedback, effects, checks or dynamic rates."""
+    """For `Interface.memory`. None with feedback, effects, checks or dynamic rates."""
     domains = storage.domains
     inputs = [domain for domain in domains.all if domain.kind == "input"]
     order = graphs.ordered({n: [domains.definer[v] for v in n.windows] for n in domains.nodes})

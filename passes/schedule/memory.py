@@ -9,13 +9,15 @@ from xdsl.dialects import func, memref
 from xdsl.dialects.builtin import (
     BytesAttr,
     DenseIntOrFPElementsAttr,
+    IntegerAttr,
     MemRefType,
     ModuleOp,
     StringAttr,
     TensorType,
     UnitAttr,
+    i64,
 )
-from xdsl.ir import Attribute, Block, Region, SSAValue
+from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from idea.dialects import ranges
 from idea.dialects.abi import Import, Word
@@ -29,6 +31,14 @@ from idea.passes.schedule.storage import Storage
 
 WORDS = "idea.words"
 """The global that holds the words of the interface."""
+
+
+ALIGNED_AT = "aligned_at"
+
+
+def align_at(buffer: Operation, element: int) -> None:
+    """Ask for this element to start a cache line, since that is where whole vectors are stored."""
+    buffer.attributes[ALIGNED_AT] = IntegerAttr(element, i64)
 
 
 def buffer_type(variable: SSAValue, tokens: int = 1) -> MemRefType:
@@ -89,6 +99,8 @@ class Symbols:
             data = fill.parts.data[0].data.data if isinstance(fill, ranges.FillOp) else None
             type = buffer_type(variable, self.storage.homes[variable].tokens)
             self._globals[variable] = self.add_global(name_of(variable), type, data)
+            if history := self.storage.homes[variable].history:
+                align_at(self._globals[variable], history * math.prod(shape_of(variable)))
         return self._globals[variable]
 
 

@@ -58,7 +58,7 @@ def pack_panels(op: ranges.MapOp, cpu: Cpu) -> bool:
             packed = b.insert(memref.AllocOp([], [], type)).memref
             packed.name_hint = "panel"
             with b.map([depth, width]) as (step, offset):
-                at = {
+                at: dict[SSAValue, Affine] = {
                     **dict(zip(outer, map(Affine.of, others))),
                     k: Affine.of(step),
                     column: Affine.of(first) + offset,

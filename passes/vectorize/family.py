@@ -35,14 +35,15 @@ def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
 
     def apply() -> None:
         b = Build.before(nest)
-        members.detach()
-        with b.map([integer_of(extent) or 0 for extent in members.extents]) as member:
-            with b.loop(0, nest.ub) as time:
-                splice(nest.body.block, b, [time])
-                splice(members.body.block, b, member)
+        nest.body.block.detach_op(members)
+        extents = [integer_of(extent) or 0 for extent in members.extents]
+        with b.map(extents) as member, b.loop(0, nest.ub) as time:
+            splice(nest.body.block, b, [time])
+            splice(members.body.block, b, member)
         members.erase()
         erase(nest)
-        assert isinstance(inner := time.owner.parent_op(), scf.ForOp)
+        inner = time.owner.parent_op()
+        assert isinstance(inner, scf.ForOp)
         carry_history(inner)
 
     summary = f"{tile.lanes} lanes across a family, with its history in registers"

@@ -72,7 +72,7 @@ class _Solver:
                 self.wide(self.drive(store.value, values, {}) or b.constant(0, self.type)), drive, t
             )
         last = self.solve(drive, poles, whole)
-        # A block that met an infinity or a NaN is run again in order, which spreads them as written.
+        # A block that met an infinity or a NaN runs again in order, to spread them as written.
         finite = b.compare("olt", b.math("absf", last), float("inf"))
         loop.operands[0] = b.select(finite, whole, 0)
         if others := [op for op in body if isinstance(op, ranges.StoreOp) and op is not store]:

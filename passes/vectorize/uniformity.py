@@ -10,6 +10,9 @@ from idea.dialects import collapse, ranges
 from idea.passes.analysis import effects
 from idea.passes.rewriting import walk
 
+SHORTCUT = "shortcut"
+"""Marks an `scf.if` whose second arm is always right, so a vector may take it for all lanes."""
+
 
 def dependents(body: Block, indices: Iterable[SSAValue]) -> set[SSAValue]:
     """The values in a body that depend on the given indices."""
@@ -44,7 +47,7 @@ def obstacle(body: Block, varying: set[SSAValue]) -> str | None:
             if not varying.isdisjoint(op.operands[:3]):
                 return "the length of a loop differs from lane to lane"
         elif isinstance(op, scf.IfOp):
-            if op.cond in varying:
+            if op.cond in varying and SHORTCUT not in op.attributes:
                 return "it branches differently from lane to lane"
         elif isinstance(op, ranges.StoreOp):
             if op.value in varying and varying.isdisjoint(op.terms):

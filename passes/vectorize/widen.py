@@ -167,10 +167,15 @@ class Widener:
                     groups.setdefault((op.buffer, op.address - op.address.offset), []).append(op)
         found: dict[Operation, list[ranges.StoreOp]] = {}
         for stores in groups.values():
-            in_order = sorted(stores, key=lambda store: store.address.offset)
-            offsets = [store.address.offset - in_order[0].address.offset for store in in_order]
-            if offsets == list(range(stores[0].address.stride(self.lane_index))):
-                found.update({store: in_order if store is stores[-1] else [] for store in stores})
+            stride, by_offset = (
+                stores[0].address.stride(self.lane_index),
+                {s.address.offset: s for s in stores},
+            )
+            for first in sorted(by_offset) if len(by_offset) == len(stores) else ():
+                group = [by_offset[at] for at in range(first, first + stride) if at in by_offset]
+                if len(group) == stride and found.keys().isdisjoint(group):
+                    last = max(group, key=stores.index)
+                    found.update({store: group if store is last else [] for store in group})
         return found
 
     def _check(self, op: ranges.CheckOp, copy: Copy) -> None:
@@ -184,8 +189,7 @@ class Widener:
         if self.varying.isdisjoint(op.operands):
             check(lambda value: value)
             return
-        kind = CombiningKindAttr(CombiningKindFlag.AND)
-        every_lane = b.pure("vector.reduction", [self.vector(op.ok, copy)], i1, kind=kind)
+        every_lane = self._everywhere(self.vector(op.ok, copy))
         with b.when(b.negate(every_lane)), b.loop(0, self.lanes) as lane:
             check(lambda value: b.extract(value, lane) if lane_count(value.type) > 1 else value)
 
@@ -220,7 +224,15 @@ class Widener:
             return lambda: self._yielded(block, copy.at({}), op.results) if block else ()
 
         yes, no = (arm(region.first_block) for region in op.regions)
-        return self.b.choose(self.value(op.cond, copy), yes, no)
+        condition = self.value(op.cond, copy)
+        return self.b.choose(
+            self._everywhere(condition) if op.cond in self.varying else condition, yes, no
+        )
+
+    def _everywhere(self, truths: SSAValue) -> SSAValue:
+        return self.b.pure(
+            "vector.reduction", [truths], i1, kind=CombiningKindAttr(CombiningKindFlag.AND)
+        )
 
     def accumulate(self, op: collapse.ReduceOp, copy: Copy, totals: Values) -> list[SSAValue]:
         """Take one step of a collapse."""
