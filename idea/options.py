@@ -27,6 +27,7 @@ class Options:
     kernels: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     plugins: tuple[str, ...] = ()
     """Python files, by absolute path, so that a pickled program finds them again."""
+    cache: bool = True
 
     @staticmethod
     def of(given: Mapping[str, Any]) -> Options:

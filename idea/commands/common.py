@@ -19,7 +19,7 @@ _Arguments = ParamSpec("_Arguments")
 _INTERRUPTED = 130
 _PLAIN_OPTIONS = (
     *("language", "backend", "cpu", "strict_fp", "threads"),
-    *("vectorize", "tile", "block", "passes"),
+    *("vectorize", "tile", "block", "passes", "cache"),
 )
 
 
@@ -35,6 +35,7 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
     add("--tile", type=positive_integer, metavar="N", help="vectors in a register tile")
     add("--block", type=positive_integer, metavar="N", help="tokens computed at a time")
     add("--passes", metavar="PIPELINE", help="passes to run in place of the default ones")
+    add("--no-cache", dest="cache", action="store_false", default=None, help="compile afresh")
     for flag, metavar, text in (
         ("--constant", "NAME=VALUE", "fix a parameter at compile time: n=4, or h=taps.csv"),
         ("--shape", "NAME=SIZES", "the shape of an input, or of its tokens: h=64, or m=3x4"),
