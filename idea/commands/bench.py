@@ -6,14 +6,15 @@ import argparse
 import math
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import product
 
 from idea import registry
 from idea.commands.bench_inputs import case_for
 from idea.commands.common import positive_integer
 from idea.commands.loading import compiler_of, load_program
-from idea.diagnostics import IdeaError, OptionError
+from idea.diagnostics import CompileError, IdeaError, OptionError, RunError, did_you_mean
 from idea.formats.staging import Staging
 from idea.measure import tuning
 from idea.measure.case import Subject
@@ -21,8 +22,6 @@ from idea.measure.chart import Chart
 from idea.measure.comparison import Comparison
 from idea.measure.results import Report, Variant
 from idea.measure.table import table
-from idea.options import Options
-from idea.passes import vectorize
 from idea.target import CPUS, Target
 
 
@@ -68,19 +67,20 @@ def _positive(text: str) -> float:
 def main(args: argparse.Namespace) -> None:
     program = load_program(args)
     options = compiler_of(program).options
-    if registry.backend(options.backend).level != "low":
+    if compiler_of(program).backend.level != "low":
         raise OptionError(f"the '{options.backend}' backend has no compiled code to compare")
-    strategies = _strategies(args)
+    strategies = _strategies(args, registry.strategy_names(options.plugins))
     cpus = list(CPUS) if args.cpus == ["all"] else args.cpus or ["native"]
     cpus = [Target(cpu).level for cpu in cpus]
     # One thread shows what the strategies do, and a cache would hide the compile time.
-    subject = Subject(args.file, {**vars(options), "threads": options.threads or 1, **_NO_CACHE})
+    subject = Subject(args.file, {**vars(options), "threads": options.threads or 1, "cache": False})
     with Staging() as staging:
         chart = Chart(args.plot, staging) if args.plot else None
         json_file = staging.file(args.json) if args.json else None
         case, generated = case_for(program, args)
         try:
-            comparison = Comparison(subject, case, _show_progress)
+            with _blaming(generated):
+                comparison = Comparison(subject, case, _show_progress)
             if args.tune:
                 blocks = args.blocks or (tuning.BLOCKS if case.length else [None])
                 for cpu in cpus:
@@ -104,18 +104,30 @@ def main(args: argparse.Namespace) -> None:
         raise IdeaError(f"{len(faulty)} of {len(report.rows)} variants were wrong or failed")
 
 
-_NO_CACHE = {"cache": False} if hasattr(Options, "cache") else {}
+@contextmanager
+def _blaming(generated: Sequence[str]) -> Iterator[None]:
+    """Made-up inputs may well not suit a program."""
+    try:
+        yield
+    except (CompileError, RunError) as error:
+        if generated and not error.hint:
+            error.hint = f"{', '.join(generated)} had generated values: try -i, -p or --shape"
+        raise
 
 
-def _strategies(args: argparse.Namespace) -> Sequence[str | None]:
+def _strategies(args: argparse.Namespace, known: Sequence[str]) -> Sequence[str | None]:
     if args.passes is not None:
         if args.strategies or args.tiles or args.blocks or args.tune:
             raise OptionError("--passes leaves no room for --vectorize, --tile, --block or --tune")
         return [None]
     names = args.strategies or ["all" if args.tune else "auto"]
     if names == ["all"]:
-        return list(vectorize.STRATEGY_NAMES)
-    return [vectorize.Vectorize(name).strategy for name in names]
+        return known
+    for name in names:
+        if name not in known:
+            hint = did_you_mean(name, known) or f"choose all, or among {', '.join(known)}"
+            raise OptionError(f"unknown vectorisation strategy '{name}'", hint=hint)
+    return names
 
 
 def _show_progress(text: str) -> None:

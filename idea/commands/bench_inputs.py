@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import idea
 from idea import formats
@@ -16,7 +16,7 @@ from idea.dialects.ports import Array, Port
 from idea.measure.case import Case
 from idea.measure.noise import generate
 
-_OPEN_SIZE = 64
+_DATA_SIZE, _COEFFICIENTS, _VOLUME_SIZE = 256, 64, 16
 _STREAM_VALUES = 1 << 20
 _LEAST_TOKENS = 16
 
@@ -26,10 +26,7 @@ def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, lis
     given = _read_given(args, shaped_inputs(program, given_shapes(args)))
     declared = {port.name: port for port in program.inputs}
     known = {name: array.shape[declared[name].stream :] for name, array in given.items()}
-    shapes = {
-        name: tuple(_OPEN_SIZE if isinstance(size, str) else size for size in port.shape)
-        for name, port in shaped_inputs(program, given_shapes(args) | known).items()
-    }
+    shapes = _settled(shaped_inputs(program, given_shapes(args) | known).values())
     missing = [port for port in program.inputs if port.name not in given]
     inputs = given | {p.name: generate(p, shapes[p.name]) for p in missing if not p.stream}
     if streams := [port for port in missing if port.stream]:
@@ -50,8 +47,21 @@ def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, lis
             tokens = args.tokens or tokens or _STREAM_VALUES
         elif args.tokens:
             raise OptionError("the program has no streams, so --tokens means nothing")
-    case = Case(declared, program.convert(inputs, program.inputs), tokens, args.rate)
+    is_open = not args.tokens and not any(declared[name].stream for name in given)
+    case = Case(declared, program.convert(inputs, program.inputs), tokens, args.rate, is_open)
     return case, [port.name for port in missing]
+
+
+def _settled(ports: Collection[Port]) -> dict[str, tuple[int, ...]]:
+    """Sizes for the ranges that are still open. Coefficients are fewer than the data they meet."""
+    has_streams = any(port.stream for port in ports)
+    sizes: dict[int | str, int] = {}
+    for port in sorted(ports, key=lambda port: (-len(port.shape), not port.stream)):
+        guess = _COEFFICIENTS if has_streams and not port.stream else _DATA_SIZE
+        guess = _VOLUME_SIZE if len(port.shape) > 2 else guess
+        for size in port.shape:
+            sizes.setdefault(size, guess if isinstance(size, str) else size)
+    return {port.name: tuple(sizes[size] for size in port.shape) for port in ports}
 
 
 def _read_given(args: argparse.Namespace, ports: Mapping[str, Port]) -> dict[str, Array]:

@@ -29,7 +29,7 @@ class Vertex:
     entry: Entry | None = None
     """None for a call or an effect."""
     function: str = ""
-    """Of a variable that is just the result of a call."""
+    """Of a variable that is made from the result of one call and nothing else."""
     states: list[str] = field(default_factory=list)
     is_state: bool = False
 

@@ -45,19 +45,19 @@ def draw(compiler: Compiler, shapes: Shapes, found: Survey) -> str:
         assert program is not None
         dataflow = Dataflow(program, found.entries)
         run_passes([Inline()] if found.waiting else [Inline(), Specialise()], context, module)
-        edges = dataflow.edges()
+        edges, with_machines = dataflow.edges(), module.clone()
         placement = Placement() if found.waiting else place(module, dataflow, compiler.passes)
 
         dot = Dot()
         dot.defaults("graph", fontname=_FONT, labeljust="l", nodesep=0.3, ranksep=0.35, pad=0.15)
-        dot.defaults("node", fontname=_FONT, shape="box", style="rounded,filled", margin="0.1,0.04")
+        dot.defaults("node", fontname=_FONT, shape="box", style="rounded,filled", margin="0.1,0.06")
         dot.defaults("edge", fontname=_FONT, color="#444444", arrowsize=0.7)
-        has_machines = bool(find(compiler.module, MachineOp))
+        has_machines = bool(find(with_machines, MachineOp))
         title = [Line("dataflow", 12, _GREY, bold=True)]
         frame = dot.cluster(label=title, style="rounded", color="#bbbbbb")
         with frame if has_machines else nullcontext():
             _draw_dataflow(dot, dataflow, edges, placement)
-        draw_machines(dot, compiler.module, compiler.sources.texts)
+        draw_machines(dot, with_machines, compiler.sources.texts)
         return str(dot)
 
 
@@ -68,8 +68,8 @@ def _draw_dataflow(
     for vertex in dataflow.vertices:
         if vertex not in grouped:
             _draw_vertex(dot, vertex, placement)
-    for kind, members in placement.groups:
-        label = [Line(f"fused {kind}", 10, _BROWN)]
+    for is_sequential, members in placement.groups:
+        label = [Line("fused, sequential" if is_sequential else "fused", 10, _BROWN)]
         with dot.cluster(label=label, style="rounded,filled", color="#e8c987", fillcolor="#fff6e0"):
             for vertex in members:
                 _draw_vertex(dot, vertex, placement)
@@ -89,11 +89,12 @@ def _is_parameter(vertex: Vertex) -> bool:
 
 def _draw_vertex(dot: Dot, vertex: Vertex, placement: Placement) -> None:
     entry = vertex.entry
-    title = f"{vertex.name} = {vertex.function}" if vertex.function else vertex.name
-    lines = [Line(title, 12, bold=True)]
+    lines = [Line(vertex.name, 12, bold=True)]
     if entry is not None:
         type = "struct" if entry.type.startswith("struct") else entry.type
         lines.append(Line(type + "".join(f"[{size}]" for size in entry.sizes)))
+        if vertex.function:
+            lines.append(Line(f"from {vertex.function}"))
         if not _is_parameter(vertex):
             lines.append(Line(entry.rate or "rate ?", 9, _GREY))
     if vertex.is_state or vertex.states:

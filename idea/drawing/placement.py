@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from xdsl.dialects import func, memref, scf
+from xdsl.dialects import arith, func, memref, scf
 from xdsl.dialects.builtin import MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 from xdsl.passes import ModulePass
@@ -21,6 +21,7 @@ from idea.dialects import ranges, stream
 from idea.dialects.context import new_context
 from idea.dialects.locations import location_of, span_of
 from idea.dialects.module import interface_of
+from idea.dialects.statemachine import MachineOp
 from idea.dialects.types import INDEX, bit_width
 from idea.dialects.variables import read_by, written_by
 from idea.drawing.dataflow import Dataflow, Vertex, call_site
@@ -35,7 +36,7 @@ _RESULT, _HELPER = "<result>", "<helper>"
 
 
 class Group(NamedTuple):
-    kind: str
+    is_sequential: bool
     members: list[Vertex]
 
 
@@ -55,7 +56,8 @@ def place(module: ModuleOp, dataflow: Dataflow, passes: Sequence[ModulePass]) ->
         span = span_of(op)
         return vertices[span.line - 1] if span and span.file in files else None
 
-    last = max((n for n, p in enumerate(passes) if isinstance(p, Fuse | Tile)), default=-1)
+    shaping = ScheduleBlocks | Fuse | Tile
+    last = max((n for n, one in enumerate(passes) if isinstance(one, shaping)), default=-1)
     run_passes([*passes[: last + 1], ScheduleBlocks()], context, module)
     placed: set[Vertex | None] = {None}
     loops = [loop for function in find(module, func.FuncOp) for loop in _loops(function)]
@@ -68,8 +70,7 @@ def place(module: ModuleOp, dataflow: Dataflow, passes: Sequence[ModulePass]) ->
         members = [vertex for vertex in computed[loop] if vertex and vertex not in placed]
         if len(members) > 1:
             placed.update(members)
-            kind = "sequential loop" if isinstance(loop, scf.ForOp) else "map"
-            placement.groups.append(Group(kind, members))
+            placement.groups.append(Group(isinstance(loop, scf.ForOp), members))
     counted = set[object]()
     for store in find(module, ranges.StoreOp):
         vertex, found = vertex_at(store, [_RESULT, _HELPER]), _memory(module, store.buffer)
@@ -98,14 +99,19 @@ def _number_ops(module: ModuleOp, dataflow: Dataflow) -> None:
     for equation, site in sites.items():
         keys: list[SSAValue | Operation] = [*written_by(equation), equation]
         if site is None:
-            vertex = dataflow.owner_of.get(keys[0])
-            mark(equation, vertex, keys[0] in dataflow.vertex_of)
+            own = next((key for key in keys if key in dataflow.vertex_of), None)
+            vertex = dataflow.owner_of.get(own or keys[0])
+            mark(equation, vertex, own is not None)
         else:
             vertex = callers.get(site)
             mark(equation, vertex, not read_outside.isdisjoint(keys))
         for key in keys:
             if isinstance(key, SSAValue) and isinstance(key.owner, Operation):
                 mark(key.owner, vertex, False)
+    for machine in find(module, MachineOp):
+        if (vertex := dataflow.vertex_of.get(machine.state)) is not None:
+            for op in (machine, *machine.states, *machine.transitions):
+                op.location = location_of(Span(_RESULT, numbers[vertex], 1))
     # The compiler's copies of a variable take the location of its declaration.
     for key, vertex in dataflow.vertex_of.items():
         if isinstance(key, SSAValue) and isinstance(key.owner, Operation):
@@ -124,8 +130,8 @@ def _loops(around: Operation) -> Iterator[Operation]:
 
 def _is_work(op: Operation) -> bool:
     """Constants and addresses may be shared by equations that are in different loops."""
-    computes = any(type != INDEX for type in op.result_types) and op.name != "arith.constant"
-    return computes or isinstance(op, ranges.StoreOp)
+    value = op.value if isinstance(op, ranges.StoreOp) else next(iter(op.results), None)
+    return bool(value and value.type != INDEX and not isinstance(value.owner, arith.ConstantOp))
 
 
 def _memory(module: ModuleOp, buffer: SSAValue) -> tuple[object, str, int] | None:

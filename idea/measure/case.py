@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any
 
 import idea
@@ -43,6 +44,8 @@ class Case:
     tokens: int | None
     """For a program without stream inputs."""
     rate: float
+    may_shorten: bool = False
+    """Its length was not the user's choice."""
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -60,6 +63,24 @@ class Case:
     def run(self, program: idea.Program, out: Mapping[str, Array] | None = None) -> Results:
         with redirect_stdout(_Discard()):
             return program.run(self.inputs, tokens=self.tokens, rate=self.rate, out=out)
+
+    def seconds(self, program: idea.Program) -> float:
+        """Of one run, without compiling."""
+        program.build_for(self.inputs, pulled=False)
+        start = perf_counter()
+        self.run(program)
+        return perf_counter() - start
+
+    def shortened(self, program: idea.Program, seconds: float) -> Case:
+        """Halved as often as it takes for `program` to run it in about so long."""
+        if not self.may_shorten or self.length is None:
+            return self
+        for halvings in range(self.length.bit_length() - 1, 0, -1):
+            shorter = self.prefix(self.length >> halvings)
+            # A run may be held up once by something else on the machine.
+            if all(shorter.seconds(program) > seconds / 2 for _ in range(2)):
+                return shorter
+        return self
 
     def prefix(self, length: int) -> Case:
         """The first tokens, with the streams' lengths still in proportion."""

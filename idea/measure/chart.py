@@ -1,5 +1,6 @@
 """A report as bars: a group for each set of options, and a colour for each CPU level."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,12 @@ class Chart:
 def _draw_speed(axes: Any, report: Report, row: Row, y: float, style: dict[str, Any]) -> Any:
     def label(text: str, x: float, colour: str) -> None:
         place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
-        axes.annotate(text, (x, y), fontsize=8, color=colour, **place)
+        axes.annotate(text, (x, y), fontsize=8, color=colour, parse_math=False, **place)
 
     if (timing := row.timing) is None:
         is_fault = row.status in ("wrong", "failed")
-        label(f"{row.variant.cpu}: {row.status}", 0, "#cc3311" if is_fault else "#777777")
+        text = textwrap.shorten(f"{row.variant.cpu}, {row.status}: {row.note}", 110)
+        label(text, 0, "#cc3311" if is_fault else "#777777")
         return None
     size = throughput_scale(report)[0]
     low, median, high = (value / size for value in (timing.low, timing.throughput, timing.high))

@@ -20,24 +20,35 @@ from idea.measure.peaks import Kernels
 from idea.measure.results import Peak, Report, Row, Timing, Variant
 from idea.measure.timing import Call, interleaved
 from idea.measure.verify import Verifier
-from idea.measure.work import count_work
+from idea.measure.work import Work, count_work
 from idea.target import Target, host_cpus
+
+_LONGEST_RUN = 0.25
+"""Seconds, of scalar code on generated streams."""
+_SCALAR_OPS = 2e9
+"""Roughly, in a second."""
 
 
 class Comparison:
     def __init__(self, subject: Subject, case: Case, show: Callable[[str], None]) -> None:
-        self._subject, self._case, self._show = subject, case, show
+        self._subject, self._show = subject, show
         self._threads = Target(threads=subject.options["threads"]).thread_count
         self._rows: dict[Variant, Row] = {}
         self._calls: dict[Variant, Call] = {}
         show("running the references")
-        plain = subject.plain()
+        self._plain = plain = subject.plain()
+        self._case = case = case.shortened(plain, _LONGEST_RUN)
         expected = case.run(plain)
         self._specialising = plain.specialised_on(plain.build_for(case.inputs, pulled=False))
-        self._verifier = Verifier(
-            subject, case, expected, lambda small: count_work(self._bound(plain, small), small)
-        )
+        self._verifier = Verifier(subject, case, expected, self._count)
         self._read, self._written = _bytes(dict(case.inputs)), _bytes(expected)
+
+    def _count(self, case: Case) -> Work | None:
+        work = count_work(self._bound(self._plain, case), case)
+        if work is not None and work.has_loops:
+            # Only running a loop shows how long it goes on.
+            work.stream_ops = max(work.stream_ops, case.seconds(self._plain) * _SCALAR_OPS)
+        return work
 
     def _bound(self, program: idea.Program, case: Case) -> ModuleOp:
         values = {name: case.inputs[name] for name in self._specialising}

@@ -74,8 +74,6 @@ class Kernels:
                 if steps:
                     kernel(source, target, steps, repeats)
                 source, target = (at + steps * _UNROLL * self._lanes * 4 for at in (source, target))
-            # The closure must keep the code alive.
-            assert self._code
 
         if self._threads == 1:
             return lambda: run(0)
@@ -83,7 +81,7 @@ class Kernels:
         return lambda: list(pool.map(run, range(self._threads)))
 
     def _define(self, name: str, count: int, step: _Step) -> None:
-        """`name(source, target, steps, repeats)`, which carries `count` vectors from step to step."""
+        """`name(source, target, steps, repeats)`, with `count` vectors carried between steps."""
         pointer = self._vector.as_pointer()
         type = ir.FunctionType(ir.VoidType(), [pointer, pointer, _WORD, _WORD])
         function = ir.Function(self._module, type, name)

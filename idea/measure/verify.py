@@ -11,7 +11,7 @@ import numpy as np
 import idea
 from idea.backends import Results
 from idea.dialects.ports import Array, scalar_parts
-from idea.formats.base import warn
+from idea.formats.base import counted, warn
 from idea.measure.case import Case, Subject
 from idea.measure.work import Work
 
@@ -77,20 +77,23 @@ class Verifier:
         epsilon = float(np.finfo(np.float32 if work.has_singles else reals.dtype).eps)
         of_sums = max(work.roundings, _LEAST_ROUNDINGS) * epsilon
         # Feedback amplifies rounding, the reference's too, by a gain that is not known here.
-        return max(of_sums, epsilon**0.5 if work.has_feedback else 0)
+        return max(of_sums, epsilon**0.5 if work.has_feedback or work.has_loops else 0)
 
 
 def _interpreted(
     subject: Subject, case: Case, work: Work | None, count: Callable[[Case], Work | None]
 ) -> list[Reference]:
     """The interpreter's results for as much of the case as it can do in a moment, if any."""
-    title, length = "the interpreter on", case.length or 1
+    length, extent = case.length or 1, list[str]()
     if work is not None and _affordable(work, length) < min(length, _SHORTEST_PREFIX):
-        case = case.cropped(_SMALL_SIZE)
-        title, work = f"{title} sizes of at most {_SMALL_SIZE}, for", count(case)
+        small = case.cropped(_SMALL_SIZE)
+        if small.shapes != case.shapes:
+            case, work, extent = small, count(small), [f"open sizes of at most {_SMALL_SIZE}"]
     if work is None or (tokens := _affordable(work, length)) < 1:
         return []
-    title += f" {tokens} tokens" if case.length else " one run"
+    if tokens < length:
+        extent.insert(0, f"the first {counted(tokens, 'token')}")
+    title = f"the interpreter on {', with '.join(extent) or 'the whole input'}"
     short = case.prefix(tokens)
     return [Reference(title, short, short.run(subject.plain(backend="interp")), False)]
 

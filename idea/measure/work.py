@@ -10,7 +10,7 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import Float32Type, Float64Type, ModuleOp
 from xdsl.ir import Operation
 
-from idea.dialects import collapse, ranges, stream
+from idea.dialects import collapse, stream
 from idea.dialects.context import new_context
 from idea.dialects.variables import size_of
 from idea.measure.case import Case
@@ -42,6 +42,7 @@ class Work:
     """The terms of all collapses of reals, and the other operations on reals, each counted once."""
     has_singles: bool = False
     has_feedback: bool = False
+    has_loops: bool = False
     has_jumps: bool = False
 
     def add_node(self, node: Node, firings: float) -> None:
@@ -55,7 +56,7 @@ class Work:
         self.stream_ops += times
         self.has_jumps |= op.name.startswith(_JUMPS)
         self.has_singles |= any(isinstance(type, Float32Type) for type in op.result_types)
-        self.has_feedback |= isinstance(op, scf.WhileOp)
+        self.has_loops |= isinstance(op, scf.WhileOp)
         self.is_exact &= not isinstance(op, scf.WhileOp | scf.IfOp)
         repeats = trips(op, Bounds()) if op.regions else 1
         if isinstance(op, collapse.ReduceOp):
@@ -88,7 +89,7 @@ def count_work(module: ModuleOp, case: Case) -> Work | None:
         domain, repeats = domains.places[node]
         source, ratio = storage.yield_of(domain)
         work.is_exact &= domain.kind != "thinned"
-        if not isinstance(node.op, stream.ProgramOp | ranges.FillOp):
+        if isinstance(node.op, stream.EquationOp):
             work.add_node(node, float(case.lengths.get(source, case.length or 0) * ratio * repeats))
     sources = {
         node: [domains.definer[v] for v in node.reads if v in domains.definer]
