@@ -26,6 +26,9 @@ from xdsl.utils.exceptions import VerifyException
 from idea.dialects import syntax
 from idea.dialects.types import lane_count, shaped_like
 
+PREFETCH = "idea.prefetch"
+"""A hint on a vector load or store: the data this many bytes further on is wanted soon."""
+
 _SCALAR_FORMS = {op.name: op for op in arith.Arith.operations}
 
 PREDICATES = {

@@ -12,7 +12,7 @@ from idea.diagnostics import IdeaError, InputError, RunError
 from idea.dialects.ports import Array
 
 if TYPE_CHECKING:
-    from idea.compiler import Build
+    from idea.builds import Build
     from idea.program import Program
 
 _NO_OUT: Mapping[str, Array] = {}

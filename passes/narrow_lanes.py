@@ -39,8 +39,10 @@ class NarrowLanes(Pass):
             maps = [op for op in find(function, ranges.MapOp) if len(find(op, ranges.MapOp)) == 1]
             narrow = [op for op in maps if _loads_narrow_data(op)]
             for op in narrow:
-                _add_short_path(op)
+                masks = _add_short_path(op)
                 _Narrower().rewrite(op)
+                for mask in masks:
+                    mask.replace_all_uses_with(mask.owner.operands[0])  # type: ignore[union-attr]
             if narrow:
                 simplify(function.body.block)
 
@@ -54,9 +56,12 @@ def _loads_narrow_data(op: ranges.MapOp) -> bool:
     )
 
 
-def _add_short_path(op: ranges.MapOp) -> None:
+def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
     """Sensors seldom fill 16 bits. If a few spare ones would keep all the arithmetic in shorts,
-    test for them, and run a copy of the body that may count on it."""
+    test for them, and run a copy of the body that may count on it.
+
+    Gives the masks that show this to the interval analysis. They change no value.
+    """
     body = op.body.block
     loads = [
         load for load in body.ops if isinstance(load, ranges.LoadOp) and load.result.type == i16
@@ -67,9 +72,9 @@ def _add_short_path(op: ranges.MapOp) -> None:
         or not loads
         or any(s.value.type != i16 for s in stores)
     ):
-        return
+        return []
     if {load.buffer for load in loads} & {store.buffer for store in stores}:
-        return
+        return []
     data = dependents(body, [load.result for load in loads])
     sums = [
         v
@@ -83,18 +88,19 @@ def _add_short_path(op: ranges.MapOp) -> None:
 
     bits = next(filter(fits, range(15, _FEWEST_BITS - 1, -1)), None)
     if not sums or bits is None or all(Bounds().of(value).within(0, 0xFFFF) for value in sums):
-        return
+        return []
     if any(term in data for load in loads for term in load.terms):
-        return
+        return []
     rest = [inner for inner in body.ops if not data.isdisjoint(inner.operands)]
     b = Build(body, location=op.location)
     loaded: list[SSAValue] = [load.result for load in loads]
     combined = reduce(lambda x, y: b.arith("ori", x, y), loaded)
 
+    masks: list[SSAValue] = []
+
     def short() -> Values:
-        copy_ops(
-            rest, b, {load.result: b.arith("andi", load.result, (1 << bits) - 1) for load in loads}
-        )
+        masks.extend(b.arith("andi", value, (1 << bits) - 1) for value in loaded)
+        copy_ops(rest, b, dict(zip(loaded, masks)))
         return ()
 
     def general() -> Values:
@@ -104,6 +110,7 @@ def _add_short_path(op: ranges.MapOp) -> None:
     b.choose(b.compare("ult", combined, 1 << bits), short, general)
     assert body.last_op is not None
     body.last_op.attributes[SHORTCUT] = UnitAttr()
+    return masks
 
 
 class _Narrower:

@@ -22,6 +22,7 @@ from idea.passes.lower_ranges import LowerRanges
 from idea.passes.narrow_lanes import NarrowLanes
 from idea.passes.parallelise import Parallelise
 from idea.passes.plan_buffers import PlanBuffers
+from idea.passes.prefetch import Prefetch
 from idea.passes.prune import Prune
 from idea.passes.relax_arithmetic import RelaxArithmetic
 from idea.passes.schedule import ScheduleBlocks
@@ -81,6 +82,7 @@ def default_pipeline(
         SplitBorders(),
         NarrowLanes(),
         Vectorize(vectorize),
+        Prefetch(),
         # What is still sequential: the vectoriser needs to see history as loads.
         CarryHistory(),
         SplitStates(),

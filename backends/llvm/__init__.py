@@ -7,10 +7,18 @@ from typing import TYPE_CHECKING, Literal
 
 from idea.backends.llvm.machine import Loaded, compile_ir
 from idea.backends.native import NativeCode
-from idea.dialects.abi import PARALLEL
+from idea.dialects.abi import PARALLEL, Interface
 
 if TYPE_CHECKING:
     from xdsl.dialects.builtin import ModuleOp
+
+
+class ObjectCode(NativeCode):
+    """Keeps its bytes, for the cache."""
+
+    def __init__(self, interface: Interface, code: bytes, threads: int) -> None:
+        super().__init__(interface, partial(Loaded, code), threads, PARALLEL.encode() in code)
+        self.code = code
 
 
 class Llvm:
@@ -21,8 +29,7 @@ class Llvm:
 
         target_of(module).require_host()
         code = emit(module, "object")
-        load, threads = partial(Loaded, code), target_of(module).thread_count
-        return NativeCode(interface_of(module), load, threads, PARALLEL.encode() in code)
+        return ObjectCode(interface_of(module), code, target_of(module).thread_count)
 
 
 def emit(module: ModuleOp, form: Literal["object", "asm", "llvm"]) -> bytes:

@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from xdsl.dialects import func, memref, scf
-from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, MemRefType, ModuleOp
+from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, IntegerAttr, MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.backends.llvm import x86
@@ -13,6 +13,7 @@ from idea.backends.llvm.operations import I32, POINTER, Value, call, compute, ma
 from idea.diagnostics import CompileError
 from idea.dialects.abi import PARALLEL
 from idea.dialects.builder import integer_of
+from idea.dialects.lanes import PREFETCH
 from idea.dialects.locations import span_of
 from idea.dialects.module import target_of
 from idea.dialects.types import bit_width, lane_type
@@ -152,6 +153,8 @@ class _Function:
             pointers.type = ir.VectorType(POINTER, offsets.type.count)
             return pointers, I32(alignment)
 
+        if isinstance(distance := op.attributes.get(PREFETCH), IntegerAttr):
+            x86.prefetch(builder, address(0 if op.results else 1)[0], distance.value.data)
         match op.name:
             case "memref.load" | "vector.load":
                 pointer, alignment = address(0)

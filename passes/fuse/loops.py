@@ -15,6 +15,8 @@ from idea.passes.rewriting import erase, find, splice, walk
 
 _CHEAP = 24
 """Ops that cost little beside the latency of a recurrence."""
+_LONGEST_STEP = 20
+"""Float ops across a family. The processor cannot overlap the steps of a longer chain."""
 
 
 def fuse_loops(block: Block, most_ops: int, keeps_linear: bool) -> None:
@@ -70,6 +72,10 @@ def _size(op: Operation) -> int:
     return sum(1 for _ in walk(op))
 
 
+def _float_ops(op: Operation) -> int:
+    return sum(inner.name in ("arith.addf", "arith.subf", "arith.mulf") for inner in walk(op))
+
+
 def _is_cheap(op: Operation) -> bool:
     slow = any(
         o.regions or o.name.startswith(("math.", "arith.div", "arith.rem"))
@@ -85,6 +91,8 @@ def _suits(other: Operation, loop: scf.ForOp, family: list[int | None], most_ops
     else:
         same_steps = isinstance(other, scf.ForOp) and is_time_loop(other) and other.ub is loop.ub
     if not same_steps or other.results or effects.stores(other) is None or find(other, scf.WhileOp):
+        return False
+    if family and _float_ops(other) + _float_ops(loop) > _LONGEST_STEP:
         return False
     return _family(other) == family and _size(other) + _size(loop) <= most_ops
 

@@ -23,6 +23,8 @@ from idea.passes.schedule.domains import Domain, Domains, Place
 from idea.passes.schedule.pacing import copy_of, twin_of
 from idea.target import L1_BYTES
 
+_LONGEST_BLOCK = 512
+"""Short enough that fetching the next block overlaps with computing this one."""
 _LONGEST_SLIDE = 2048
 """Bytes of history that are worth moving to the front after every block."""
 
@@ -125,7 +127,7 @@ class Storage:
             tokens += [(v, node.windows[v].consumes) for v in node.reads if is_stream(v)]
             largest = max([largest, *(repeats * count * token_bytes(v) for v, count in tokens)])
         fitting = max(L1_BYTES // 4 // largest, min(L1_BYTES * 4 // largest, 256), 1)
-        return min(1 << fitting.bit_length() - 1, 2048)
+        return min(1 << fitting.bit_length() - 1, _LONGEST_BLOCK)
 
     def _match_input_blocks(self) -> None:
         """Inputs are taken in proportion to their rates, so that none piles up behind another."""

@@ -7,6 +7,7 @@ second cache for every `i`.
 
 from xdsl.dialects import memref
 from xdsl.dialects.builtin import MemRefType, UnitAttr
+from xdsl.ir import SSAValue
 
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine

@@ -1,0 +1,28 @@
+"""What compiling gives. Nothing here imports xDSL."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from idea.backends import Executable
+from idea.diagnostics import Span
+from idea.dialects.abi import Interface
+from idea.dialects.ports import Port
+
+
+@dataclass(frozen=True)
+class Build:
+    """A program compiled for particular shapes and values."""
+
+    executable: Executable
+    inputs: Sequence[Port]
+    outputs: Sequence[Port]
+    endless: bool
+    kernels: Mapping[str, Span | None]
+    """The kernels that it calls, and where."""
+
+    @staticmethod
+    def of_lowered(executable: Executable, interface: Interface) -> Build:
+        calls = {entry.kernel: entry.span for entry in interface.imports if entry.kernel}
+        return Build(executable, interface.inputs, interface.outputs, interface.endless, calls)
