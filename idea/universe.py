@@ -24,7 +24,7 @@ _PASSES = (
     *("lower-branches", "check-causality", "prune", "lower-loops", "expand-fourier"),
     *("split-aggregates", "schedule-blocks", "separate-windows", "fuse", "relax-arithmetic"),
     *("split-phases", "tile", "parallelise", "split-borders", "narrow-lanes", "vectorize"),
-    *("carry-history", "split-states", "expand-math", "plan-buffers", "lower-ranges"),
+    *("prefetch", "carry-history", "split-states", "expand-math", "plan-buffers", "lower-ranges"),
 )
 
 
