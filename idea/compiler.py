@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
 from idea import registry
 from idea.arrays import as_input
-from idea.backends import Executable
-from idea.diagnostics import CompileError, IdeaError, InputError, InternalError, did_you_mean
+from idea.builds import Build
+from idea.diagnostics import IdeaError, InputError, InternalError, did_you_mean
 from idea.dialects import ranges, stream
 from idea.dialects.context import new_context
 from idea.dialects.locations import span_of
@@ -28,18 +27,6 @@ from idea.passes.rewriting import find
 from idea.recursion import allow_deep_recursion
 
 Shapes = Mapping[str, Sequence[int]]
-
-
-@dataclass(frozen=True)
-class Build:
-    """A program compiled for particular shapes and values."""
-
-    executable: Executable
-    inputs: Sequence[Port]
-    outputs: Sequence[Port]
-    endless: bool
-    kernels: Mapping[str, CompileError]
-    """The kernels that it calls, each with the error for leaving it unbound."""
 
 
 @contextmanager
@@ -124,23 +111,12 @@ class Compiler:
     def build(self, shapes: Shapes, values: Mapping[str, Array], *, pulled: bool = False) -> Build:
         with reporting(f"the {self.options.backend} backend", self.sources):
             if self.backend.level == "low":
-                final = runnable = self.lowered(shapes, values, pulled=pulled)
-                calls = {
-                    entry.kernel: entry.span
-                    for entry in interface_of(final).imports
-                    if entry.kernel
-                }
-            else:
-                final, runnable = (
-                    self.checked(shapes, values),
-                    self.bound(shapes, values, pulled=pulled),
-                )
-                calls = {op.label.data: span_of(op) for op in find(final, stream.KernelOp)}
+                module = self.lowered(shapes, values, pulled=pulled)
+                interface = interface_of(module)
+                return Build.of_lowered(self.backend.build(module), interface)
+            final = self.checked(shapes, values)
+            calls = {op.label.data: span_of(op) for op in find(final, stream.KernelOp)}
             program = None if has_interface(final) else stream.ProgramOp.find(final)
             endless = is_endless(program) if program else interface_of(final).endless
-            hint = "bind it with 'kernels={...}', or with '--kernels'"
-            unbound = {
-                name: CompileError("name", f"the kernel '{name}' is not bound", span, hint=hint)
-                for name, span in calls.items()
-            }
-            return Build(self.backend.build(runnable), *ports_of(final), endless, unbound)
+            executable = self.backend.build(self.bound(shapes, values, pulled=pulled))
+            return Build(executable, *ports_of(final), endless, calls)

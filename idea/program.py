@@ -5,21 +5,26 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from idea.arrays import UNTIL_THE_END, as_input, check_output, describe, token_count
 from idea.backends import Instance, Results
-from idea.diagnostics import IdeaError, IdeaWarning, InputError, OptionError, did_you_mean
+from idea.builds import Build
+from idea.cached_compiler import CachedCompiler, build_question
+from idea.diagnostics import (
+    CompileError,
+    IdeaError,
+    IdeaWarning,
+    InputError,
+    OptionError,
+    did_you_mean,
+)
 from idea.dialects.ports import Array, Port
 from idea.frontend.sources import Sources
 from idea.options import Options
 from idea.streams import Stream
-
-if TYPE_CHECKING:
-    from idea.compiler import Build
 
 
 class Program:
@@ -34,13 +39,10 @@ class Program:
     warnings: Sequence[IdeaWarning]
 
     def __init__(self, file: str, sources: Sources, options: Options) -> None:
-        from idea.compiler import Compiler
-        from idea.passes.analysis.evaluate import NeedsInput
-
-        self._file, self._sources, self._options = file, sources, options
-        self._compiler = Compiler(file, sources, options)
-        self.inputs, self.outputs = tuple(self._compiler.inputs), tuple(self._compiler.outputs)
-        self.warnings = tuple(sources.warnings)
+        self._cached = cached = CachedCompiler(file, sources, options)
+        self._file, self._sources, self._options = file, cached.sources, cached.options
+        self.inputs, self.outputs = tuple(cached.inputs), tuple(cached.outputs)
+        self.warnings = tuple(cached.sources.warnings)
         self._ports = {port.name: port for port in self.inputs}
         self._builds: dict[object, Build] = {}
         self._specialising: tuple[str, ...] = ()
@@ -49,9 +51,6 @@ class Program:
         for name, kernel in options.kernels.items():
             if not callable(kernel):
                 raise OptionError(f"the kernel '{name}' must be a Python callable or a C function")
-        if all(isinstance(size, int) for port in self.inputs for size in port.shape):
-            with suppress(NeedsInput):
-                self._compiler.checked({}, {})
         for warning in self.warnings:
             warnings.warn(warning, stacklevel=3)
 
@@ -185,24 +184,19 @@ class Program:
     def _compile(
         self, shapes: Mapping[str, tuple[int, ...]], arrays: Mapping[str, Array], pulled: bool
     ) -> Build:
-        from idea.passes.analysis.evaluate import NeedsInput
-
-        values = {name: arrays[name] for name in self._specialising}
-        try:
-            build = self._compiler.build(shapes, values, pulled=pulled)
-        except NeedsInput as needed:
-            if needed.input in values or needed.input not in arrays:
-                raise
-            self._specialising += (needed.input,)
-            return self._compile(shapes, arrays, pulled)
+        build, self._specialising = self._cached.answer(
+            build_question(pulled=pulled), shapes, arrays, self._specialising
+        )
         for port in build.inputs:
             if shapes.get(port.name, port.shape) != port.shape:
                 message = (
                     f"'{port.name}' needs {describe(port)}, not shape {arrays[port.name].shape}"
                 )
                 raise InputError(port.name, message)
-        for name, unbound in build.kernels.items():
+        for name, span in build.kernels.items():
             if name not in self._options.kernels:
+                hint = "bind it with 'kernels={...}', or with '--kernels'"
+                unbound = CompileError("name", f"the kernel '{name}' is not bound", span, hint=hint)
                 self.quote(unbound)
                 raise unbound
         return build

@@ -1,6 +1,10 @@
 """Settings for every test."""
 
 import gc
+import os
+
+# No cache, in child processes either. The tests of the cache give it a folder.
+os.environ["IDEA_CACHE_DIR"] = os.devnull
 
 
 def pytest_collection_finish():

@@ -8,6 +8,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import idea
+from idea.cache import Entry
+from idea.cached_compiler import CachedCompiler, Question
 from idea.commands.common import assignments, compile_options, shapes
 from idea.diagnostics import InputError, OptionError, did_you_mean
 from idea.dialects.ports import Port
@@ -29,14 +31,29 @@ def load_program(args: argparse.Namespace) -> idea.Program:
 
 
 def compiler_of(program: idea.Program) -> Compiler:
-    return program._compiler
+    """It imports xDSL, which a run from the cache does without."""
+    return program._cached.compiler
+
+
+def cache_of(program: idea.Program) -> CachedCompiler:
+    return program._cached
 
 
 def _kernel_names(program: idea.Program) -> set[str]:
+    question = Question[set[str]](
+        "kernel names",
+        lambda compiler, shapes, values: _find_kernels(compiler),
+        lambda names: Entry(sorted(names)),
+        lambda entry: set(entry.data),
+    )
+    return cache_of(program).answer(question, {}, {})[0]
+
+
+def _find_kernels(compiler: Compiler) -> set[str]:
     from idea.dialects.module import has_interface, interface_of
     from idea.dialects.stream import KernelOp
 
-    module = compiler_of(program).module
+    module = compiler.module
     if has_interface(module):
         return {entry.kernel for entry in interface_of(module).imports if entry.kernel}
     return {op.label.data for op in module.walk() if isinstance(op, KernelOp)}

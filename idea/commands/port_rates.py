@@ -6,8 +6,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from idea.cache import Entry
+from idea.cached_compiler import CachedCompiler, Question
 from idea.dialects.abi import Interface
 from idea.dialects.ports import Array
 
@@ -41,20 +43,52 @@ class PortRates:
 
 def port_rates(compiler: Compiler, shapes: Shapes, parameters: Mapping[str, Array]) -> PortRates:
     """Of the `parameters`, only those that size a range or bound a time index are looked at."""
-    from idea.commands.stream_rates import StreamRates, has_rates
-    from idea.dialects.module import interface_of
     from idea.passes.analysis.evaluate import NeedsInput
 
     values: dict[str, Array] = {}
     while True:
         try:
-            if has_rates(compiler.module):
-                return StreamRates(compiler, compiler.bound(shapes, values)).of_ports()
-            return _from_interface(interface_of(compiler.lowered(shapes, values)))
+            return _work_out(compiler, shapes, values)
         except NeedsInput as needed:
             if needed.input in values or needed.input not in parameters:
                 raise
             values[needed.input] = parameters[needed.input]
+
+
+def cached_port_rates(
+    cached: CachedCompiler, shapes: Shapes, parameters: Mapping[str, Array]
+) -> PortRates:
+    question = Question("port rates", _work_out, _to_entry, _from_entry)
+    return cached.answer(question, shapes, parameters)[0]
+
+
+def _work_out(compiler: Compiler, shapes: Shapes, values: Mapping[str, Array]) -> PortRates:
+    from idea.commands.stream_rates import StreamRates, has_rates
+    from idea.dialects.module import interface_of
+
+    if has_rates(compiler.module):
+        return StreamRates(compiler, compiler.bound(shapes, values)).of_ports()
+    return _from_interface(interface_of(compiler.lowered(shapes, values)))
+
+
+def _to_entry(rates: PortRates) -> Entry:
+    def plain(rate: Rate) -> list[Any]:
+        firings = None if rate.firings is None else str(rate.firings)
+        return [rate.source, str(rate.ratio), rate.dynamic, sorted(rate.needs), firings]
+
+    ports = [{n: plain(rate) for n, rate in side.items()} for side in (rates.inputs, rates.outputs)]
+    return Entry([*ports, [plain(rate) for rate in rates.effects]])
+
+
+def _from_entry(entry: Entry) -> PortRates:
+    def rate(data: list[Any]) -> Rate:
+        source, ratio, dynamic, needs, firings = data
+        last = None if firings is None else Fraction(firings)
+        return Rate(source, Fraction(ratio), dynamic, frozenset(needs), last)
+
+    *ports, effects = entry.data
+    inputs, outputs = ({name: rate(data) for name, data in side.items()} for side in ports)
+    return PortRates(inputs, outputs, [rate(data) for data in effects])
 
 
 def _from_interface(interface: Interface) -> PortRates:

@@ -13,13 +13,13 @@ from contextlib import ExitStack, contextmanager
 from idea import formats
 from idea.commands.common import assignments, decimal_mark
 from idea.commands.loading import (
-    compiler_of,
+    cache_of,
     given_shapes,
     load_program,
     require_known,
     shaped_inputs,
 )
-from idea.commands.port_rates import PortRates, port_rates, sample_rates
+from idea.commands.port_rates import PortRates, cached_port_rates, sample_rates
 from idea.commands.run.blocks import Blocks
 from idea.commands.run.leftovers import report_leftovers
 from idea.commands.run.outputs import Outputs
@@ -95,7 +95,7 @@ def main(args: argparse.Namespace) -> None:
         }
         shapes = {name: feed.token_shape for name, feed in feeds.items()}
         shapes |= {name: value.shape for name, value in parameters.items()}
-        rates = port_rates(compiler_of(program), shapes, parameters)
+        rates = cached_port_rates(cache_of(program), shapes, parameters)
         hertz = _source_rates(args.rate, rates, feeds)
         outputs = Outputs(program, args, staging, feeds, sample_rates(rates.outputs, hertz))
         outputs.show_inputs(ports, parameters, sample_rates(rates.inputs, hertz))
