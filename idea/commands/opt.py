@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,16 +11,28 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
 from idea import registry
-from idea.commands.common import add_compile_flags, compile_options, guarded, report, shapes
+from idea.commands.common import (
+    add_compile_flags,
+    compile_options,
+    guarded,
+    positive_integer,
+    report,
+    shapes,
+)
+from idea.commands.kernels import load_kernels
+from idea.commands.opt_check import Checker
 from idea.commands.opt_expectations import mismatches
 from idea.commands.opt_passes import Session, pass_list, pipeline_string
+from idea.commands.opt_remarks import input_spans, remarks_by_line
 from idea.compiler import Compiler, reporting
-from idea.diagnostics import CompileError, Diagnostic, InputError, Span, did_you_mean
+from idea.diagnostics import CompileError, Diagnostic, InputError, OptionError, Span, did_you_mean
+from idea.dialects import stream
 from idea.dialects.module import set_target, target_of
 from idea.frontend.sources import Sources, decode
 from idea.options import Options
 from idea.passes.lower_ranges import LowerRanges
-from idea.passes.pipeline import default_pipeline
+from idea.passes.remarks import collecting
+from idea.passes.rewriting import find
 
 _STANDARD_INPUT = "<stdin>"
 _SPLIT_MARKER = "// -----"
@@ -41,8 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         *("-t", "--target"),
         choices=("mlir", "llvm", "asm"),
-        default="mlir",
-        help="what to print; llvm and asm finish the lowering, by the default pipeline without -p",
+        help="what to print; all but mlir finish the lowering, by the default pipeline without -p",
     )
     add("-o", "--output-file", metavar="FILE", help="where to write (default: standard output)")
     for flags, text in (
@@ -55,20 +66,40 @@ def _parser() -> argparse.ArgumentParser:
         (["--time-passes", "--mlir-timing"], "print each pass's time to standard error"),
         (["--print-op-generic", "--mlir-print-op-generic"], "print ops in the generic form"),
         (["--print-debuginfo", "--mlir-print-debuginfo"], "print the location of every op"),
+        (["--remarks"], "say what was fused, tiled and vectorised on each line, or why not"),
         (["--list-passes"], "list the passes with their options, and stop"),
         (["--print-pipeline"], "print the default pipeline, or that of -p, as a string, and stop"),
     ):
         add(*flags, action="store_true", help=text)
+    _add_check_flags(parser)
     add_compile_flags(parser)
     return parser
+
+
+def _add_check_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("checking results").add_argument
+    add("--check-each", action="store_true", help="compare with the interpreter after every pass")
+    add(
+        *("-i", "--input", "--parameter"),
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a file for an input, or numbers for a parameter (default: noise)",
+    )
+    add("--tokens", type=positive_integer, metavar="N", help="how many tokens to run on")
+    add("--seed", type=positive_integer, default=1, metavar="N", help="of the noise")
+    add("--reproducer", default="reproducer", metavar="FOLDER", help="where to save a failure")
 
 
 @guarded
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
-    options = Options.of(compile_options(args))
+    if (args.input or args.tokens) and not args.check_each:
+        raise OptionError("-i and --tokens are only for --check-each")
+    # Kernels are looked up once the program has said which it calls.
+    options = Options.of(compile_options(argparse.Namespace(**{**vars(args), "kernels": []})))
     if args.list_passes:
-        print(pass_list())
+        print(pass_list(options.plugins))
         return 0
     passes = _passes(args, options)
     if args.print_pipeline:
@@ -102,13 +133,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _passes(args: argparse.Namespace, options: Options) -> list[ModulePass]:
-    wants_code = args.target != "mlir"
+    passes, wants_code = registry.pipeline(options), args.target not in (None, "mlir")
     if options.passes is not None:
         # The last pass brings along whatever lowering the pipeline has left out.
-        return registry.parse_pipeline(options.passes) + [LowerRanges()] * wants_code
-    if wants_code or args.print_pipeline:
-        return default_pipeline(options.vectorize, options.tile, options.block)
-    return []
+        return passes + [LowerRanges()] * wants_code
+    return passes if wants_code or args.print_pipeline or args.check_each or args.remarks else []
+
+
+def _only_reports(args: argparse.Namespace) -> bool:
+    """Whether a report is all that is wanted. It then has standard output to itself."""
+    asks_for_ir = args.passes is not None or args.target or args.output_file
+    return bool((args.check_each or args.remarks) and not asks_for_ir)
 
 
 def _read(name: str) -> tuple[str, str]:
@@ -149,19 +184,44 @@ def _process(
     """The output for one program, unless it is wrong, and what there is to say about it."""
     sources = Sources()
     sources.add(file, text)
+    say = print if _only_reports(args) else report
     try:
         with reporting(f"the {options.language} front end", sources):
-            module = _translate(file, sources, options, shapes(args))
+            checker = _checker(file, sources, options, args, say) if args.check_each else None
+            module = checker.module if checker else _translate(file, sources, options, shapes(args))
             module.verify()
-        with reporting(f"the {args.target} output", sources):
-            session.run(passes, module)
-            if args.target == "mlir":
-                return session.text(module), [*sources.warnings]
-            from idea.backends.llvm import emit
-
-            return emit(module, args.target).decode(), [*sources.warnings]
+        with reporting(f"the {args.target or 'mlir'} output", sources):
+            copies = input_spans(module) if args.remarks else set()
+            with collecting() as remarks:
+                session.run(passes, module, checker.after if checker else None)
+            if args.remarks:
+                say(remarks_by_line(remarks, copies, sources.texts))
+            output = "" if _only_reports(args) else _output(module, args.target, session)
+            return output, [*sources.warnings]
     except CompileError as error:
         return None, [*sources.warnings, error]
+
+
+def _checker(
+    file: str,
+    sources: Sources,
+    options: Options,
+    args: argparse.Namespace,
+    say: Callable[[str], None],
+) -> Checker:
+    compiler = Compiler(file, sources, options)
+    if args.kernels:
+        called = {op.label.data for op in find(compiler.module, stream.KernelOp)}
+        compiler.options = replace(options, kernels=load_kernels(args.kernels, called))
+    return Checker(compiler, args, say)
+
+
+def _output(module: ModuleOp, target: str | None, session: Session) -> str:
+    if target in (None, "mlir"):
+        return session.text(module)
+    from idea.backends.llvm import emit
+
+    return emit(module, "asm" if target == "asm" else "llvm").decode()
 
 
 def _translate(

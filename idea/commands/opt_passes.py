@@ -3,7 +3,7 @@
 import inspect
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from io import StringIO
 
@@ -12,9 +12,10 @@ from xdsl.passes import ModulePass
 from xdsl.printer import Printer
 from xdsl.utils.hints import type_repr
 
+from idea import registry
 from idea.dialects.context import new_context
 from idea.passes.base import Pass
-from idea.passes.pipeline import PASSES, run_passes
+from idea.passes.pipeline import run_passes
 
 
 def pipeline_string(passes: Sequence[ModulePass]) -> str:
@@ -22,12 +23,12 @@ def pipeline_string(passes: Sequence[ModulePass]) -> str:
     return ",".join(str(one.spec()) for one in passes)
 
 
-def pass_list() -> str:
+def pass_list(plugin_files: Sequence[str] = ()) -> str:
     """Each pass in the default order, with its summary and its options."""
     lines = []
-    for name, kind in PASSES.items():
+    for name, kind in registry.passes(plugin_files).items():
         summary = " ".join((inspect.getdoc(kind) or "").split("\n\n")[0].split())
-        lines.append(f"{name:18}{summary}")
+        lines.append(f"{name:17} {summary}")
         lines += [
             f"{'':18}{{{option.name}}}: {type_repr(option.type)}, by default {option.default}"
             for option in fields(kind)
@@ -44,10 +45,17 @@ class Session:
     print_between: bool = False
     seconds: list[tuple[str, float]] = field(default_factory=list)
 
-    def run(self, passes: Sequence[ModulePass], module: ModuleOp) -> None:
+    def run(
+        self,
+        passes: Sequence[ModulePass],
+        module: ModuleOp,
+        check: Callable[[ModulePass], None] | None = None,
+    ) -> None:
         for asked in passes:
             for one in _with_prerequisites(asked, module):
                 self._run_one(one, module)
+                if check is not None:
+                    check(one)
 
     def _run_one(self, one: ModulePass, module: ModuleOp) -> None:
         context = new_context()
