@@ -19,6 +19,10 @@ class Instance(Protocol):
     """One running copy of a program. Every array that it is given is already dense, aligned, and
     of its port's type and shape."""
 
+    @property
+    def ended(self) -> bool:
+        """Whether machines have ended that every output and effect needs."""
+
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
         """Take all the parameter inputs, and places for parameter outputs. Comes before a push."""
 

@@ -71,6 +71,8 @@ class Slot:
     source: str = ""
     ratio: tuple[int, int] = (0, 1)
     """Of an output: about the most tokens it gets for each one of this input, or for each tick."""
+    sparse: bool = False
+    """Of an output: it may get far fewer."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,8 @@ class Interface:
     """Roughly, in ops for each token of that input."""
     words: int = 0
     state_bytes: int = 0
+    finishes: int = 0
+    """If not 0, the run is over once the word `FINISHED` has reached this."""
 
     def to_data(self) -> dict[str, Any]:
         """As dicts, lists, strings and integers."""
@@ -141,6 +145,7 @@ class Interface:
             data["work"],
             data["words"],
             data["state_bytes"],
+            data["finishes"],
         )
 
 

@@ -162,7 +162,7 @@ class TransitionOp(IRDLOperation):
 
     name = "statemachine.transition"
     target = opt_prop_def(StringAttr)
-    assembly_format = "($target^)? attr-dict"
+    assembly_format = "(`to` $target^)? attr-dict"
 
     def __init__(self, target: str | None) -> None:
         super().__init__(properties={"target": None if target is None else StringAttr(target)})

@@ -118,8 +118,8 @@ def check_output(port: Port, array: Any) -> None:
 
 
 def token_count(tokens: Any) -> int:
-    if not hasattr(tokens, "__index__") or not 0 <= operator.index(tokens) <= UNTIL_THE_END:
+    if not hasattr(tokens, "__index__") or operator.index(tokens) < 0:
         raise InputError(
             "tokens", f"the number of tokens must be a whole number from 0 up, not {tokens!r}"
         )
-    return operator.index(tokens)
+    return min(operator.index(tokens), UNTIL_THE_END)

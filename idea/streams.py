@@ -70,6 +70,11 @@ class Stream:
             )
         return self._advance({}, token_count(tokens))
 
+    @property
+    def ended(self) -> bool:
+        """Whether the program's machines have ended, so that nothing more can come of it."""
+        return self._instance is not None and self._instance.ended
+
     def _advance(self, arrays: Mapping[str, Array], tokens: int) -> Results:
         with self._lock:
             instance = self._running()

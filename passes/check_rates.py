@@ -140,6 +140,5 @@ def _require_shared_rate(variable: SSAValue, members: int, at: Operation, clocks
                 (span_of(thinning.statement.op), "each member decides here whether it has a token")
             ]
             message = f"the rate of '{name_of(variable)}' differs between the members of a call"
-            raise CompileError(
-                "rate", message, span_of(at), notes=notes, hint="set it in every branch"
-            )
+            hint = "set it in every branch and state, and let no member's machine end"
+            raise CompileError("rate", message, span_of(at), notes=notes, hint=hint)

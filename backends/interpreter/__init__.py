@@ -163,14 +163,17 @@ class Run:
         step = 1 if stepwise else max(longest, 1)
         with np.errstate(all="ignore"):
             for done in range(0, longest if self.top_nodes or self.streams else 0, step):
-                if self.last_machines and all(
-                    m.has_ended(self.fired[m.statement]) for m in self.last_machines
-                ):
+                if self.ended:
                     break
                 for statement, count in arrivals.items():
                     self.given[statement] += max(0, min(step, count - done))
                 self._advance()
             return {name: self._release(name) for name in self.outputs}
+
+    @property
+    def ended(self) -> bool:
+        machines = self.last_machines
+        return bool(machines) and all(m.has_ended(self.fired[m.statement]) for m in machines)
 
     def _advance(self) -> None:
         while True:

@@ -14,14 +14,10 @@ from xdsl.dialects.builtin import (
 )
 from xdsl.ir import Attribute, Operation
 
+from idea.backends.llvm.calls import I32, POINTER, Value, call, mangled
 from idea.dialects.builder import constant_of
 from idea.dialects.lanes import predicate_of
 from idea.dialects.types import bit_width
-
-Value = Any
-"""llvmlite has no annotations."""
-
-POINTER, I32 = ir.PointerType(), ir.IntType(32)
 
 _BINARY = {
     **{"addi": "add", "subi": "sub", "muli": "mul", "andi": "and_", "ori": "or_", "xori": "xor"},
@@ -57,19 +53,6 @@ def type_of(type: Attribute) -> Any:
     if isinstance(type, Float32Type | Float64Type):
         return ir.FloatType() if isinstance(type, Float32Type) else ir.DoubleType()
     return ir.IntType(bit_width(type))
-
-
-def mangled(type: Any) -> str:
-    if isinstance(type, ir.VectorType):
-        return f"v{type.count}{mangled(type.element)}"
-    return "p0" if type == POINTER else str(type.intrinsic_name)
-
-
-def call(builder: Any, name: str, result: Any, arguments: Sequence[Value]) -> Value:
-    """Call a function, declaring it if need be."""
-    if name not in builder.module.globals:
-        ir.Function(builder.module, ir.FunctionType(result, [a.type for a in arguments]), name)
-    return builder.call(builder.module.globals[name], arguments)
 
 
 def lane_numbers(numbers: Sequence[int]) -> Value:

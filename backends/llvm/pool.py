@@ -15,8 +15,8 @@ from typing import Any
 
 from llvmlite import ir
 
+from idea.backends.llvm.calls import POINTER, Value, call
 from idea.backends.llvm.machine import Loaded, compile_ir
-from idea.backends.llvm.operations import POINTER, Value, call
 from idea.target import Target
 
 _WORD = ir.IntType(64)

@@ -9,7 +9,8 @@ from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, IntegerAttr, MemRefT
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.backends.llvm import x86
-from idea.backends.llvm.operations import I32, POINTER, Value, call, compute, mangled, type_of
+from idea.backends.llvm.calls import I32, POINTER, Value, call, mangled
+from idea.backends.llvm.operations import compute, type_of
 from idea.diagnostics import CompileError
 from idea.dialects.abi import PARALLEL
 from idea.dialects.builder import integer_of

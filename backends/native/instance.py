@@ -132,12 +132,16 @@ class NativeInstance:
             if buffer is None:
                 most = arrived[slot.source] * slot.ratio[0] // slot.ratio[1] - given
                 if most * slot.token_bytes > _LARGEST_GUESS and (
-                    slot.ratio != (1, 1) or not self._interface.endless
+                    slot.sparse or not self._interface.endless
                 ):
                     most = _LARGEST_GUESS // slot.token_bytes
                 buffer = np.empty((max(most, 0), *shape), dtype)
             words[slot.word + 1] = len(buffer)
             self._attach(number, buffer)
+
+    @property
+    def ended(self) -> bool:
+        return 0 < self._interface.finishes <= self._words[Word.FINISHED]
 
     @property
     def call(self) -> tuple[int, int, int]:

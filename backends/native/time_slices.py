@@ -46,6 +46,10 @@ class TimeSliced:
         self._own, self._seen = make(), 0
         self._work = max(interface.work, 1)
 
+    @property
+    def ended(self) -> bool:
+        return self._own.ended
+
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
         self._parameters = parameters
         self._own.set(parameters, out)

@@ -23,6 +23,10 @@ class TimedInstance:
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
         self.inner.set(parameters, out)
 
+    @property
+    def ended(self) -> bool:
+        return self.inner.ended
+
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
         start = time.perf_counter()
         results = self.inner.push(streams, tokens, out)

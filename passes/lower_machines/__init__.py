@@ -96,7 +96,9 @@ class _Machine:
 
     def lower(self, always: SSAValue) -> None:
         op, parts = self.op, self.parts
-        self.active, self.entered, self.origin = map(parts.declare, ("active", "entered", "origin"))
+        # A rate error names this variable, so it takes a name that the user knows.
+        self.active = parts.declare(name_of(op.state))
+        self.entered, self.origin = map(parts.declare, ("entered", "origin"))
         self.ends = parts.declare("ends") if self.can_end else None
         for transition in self.transitions:
             at, state = Build.before(transition), enclosing(transition, sm.StateOp)

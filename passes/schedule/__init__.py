@@ -61,7 +61,7 @@ class ScheduleBlocks(ProgramPass):
             if domain.kind != "thinned":
                 driver.define_block(domain)
         driver.define_process()
-        interface = interface_of(module)
+        interface = replace(interface_of(module), finishes=driver.finishes)
         if (memory := finite_memory(storage)) is not None:
             work = sum(
                 driver.work[d] * storage.yield_of(d)[1] / storage.block[d] for d in driver.work

@@ -162,6 +162,7 @@ class Storage:
                 "per_count": per_count,
                 "source": source,
                 "ratio": ratio.as_integer_ratio(),
+                "sparse": domain.kind in ("thinned", "supplied"),
             }
         word = self._words(2) if is_stream(variable) else 0
         slot = Slot(label, role, token_bytes(variable), word, **more)  # type: ignore[arg-type]

@@ -88,3 +88,16 @@ def test_a_run_error_counts_tokens_across_blocks_and_stops_the_stream(compile):
         push(stream, x=[1])
     stream.reset()
     assert push(stream, x=[6]) == [1]
+
+
+COUNT_TO_THREE = """statedef { A } m;
+n main() { statemachine (m s) { begin { s = A; } A { n = n(-1) + 1; if (n == 3) s = end; } } }"""
+
+
+@pytest.mark.parametrize("backend", ["llvm", "interp"])
+def test_a_stream_says_when_its_machine_has_ended(backend):
+    stream = idea.compile(COUNT_TO_THREE, backend=backend).start()
+    assert stream.pull(2)["n"].tolist() == [1, 2]
+    assert not stream.ended
+    assert stream.pull(10**18)["n"].tolist() == [3]
+    assert stream.ended

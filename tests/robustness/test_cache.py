@@ -256,7 +256,6 @@ def test_where_it_is(monkeypatch):
         assert cache.folder() == f"{used}/idea-compiler"
 
 
-@pytest.mark.xfail(reason="the thread pool's module imports xDSL")
 def test_a_warm_run_on_threads_needs_no_xdsl():
     script = (
         "import idea, numpy as np\n"
