@@ -9,11 +9,12 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from idea import Program
-from idea.backends import Results
+from idea.backends import Instance, Results
 from idea.commands.port_rates import PortRates
 from idea.diagnostics import IdeaError, InputError, OptionError
 from idea.dialects.ports import Array
 from idea.formats.feed import Feed
+from idea.streams import Stream
 
 _Result = TypeVar("_Result")
 
@@ -81,11 +82,11 @@ class Blocks:
         if tokens is None:
             yield Block({}, self._to_the_end(), 0, None)
             return
-        advance = self._generator()
+        advance, run = self._generator()
         results, done = advance(0), 0
         span = self._span(results)
         yield Block({}, results, 0, tokens)
-        while done < tokens:
+        while done < tokens and not run.ended:
             count = min(span, tokens - done)
             done += count
             yield Block({}, advance(count), done, tokens)
@@ -98,10 +99,11 @@ class Blocks:
                 raise
             raise OptionError(error.message, hint="give it, as in '--tokens 100'") from None
 
-    def _generator(self) -> Callable[[int], Results]:
+    def _generator(self) -> tuple[Callable[[int], Results], Stream | Instance]:
         program = self.program
         if len(self.rates.outputs) <= 1:
-            return program.start(self.parameters, rate=self.sample_rate).pull
+            stream = program.start(self.parameters, rate=self.sample_rate)
+            return stream.pull, stream
         # `pull` would count the first output's tokens only. This is `run`, a piece at a time.
         build = program.build_for(self.parameters, pulled=False)
 
@@ -115,7 +117,7 @@ class Blocks:
         instance = quoting(
             lambda: program.instantiate(build, self.parameters, self.sample_rate, {})
         )
-        return lambda tokens: quoting(lambda: instance.push({}, tokens, {}))
+        return (lambda tokens: quoting(lambda: instance.push({}, tokens, {}))), instance
 
     def _span(self, empty: Results) -> int:
         """The length of a block, in tokens of the ports that rates are counted against."""
