@@ -7,6 +7,7 @@
     // let gain = 0.5
     // option constants = {"n": 4}    for `idea.compile`
     // tokens 5                       for a program without stream inputs
+    // rate 8000                      puts `wait` and `wallclock` on logical time
     // output float y = x * gain      integers are exact, and reals are close
     // output float z == x / 3        the same bits, under `strict_fp`
     // pulled y = x[:3]               where `pull` gives other tokens than `tokens=`
@@ -25,7 +26,7 @@ from pathlib import Path
 
 _TITLE = re.compile(r"^// === (.+)$", re.MULTILINE)
 _DIRECTIVE = re.compile(
-    r"^// (input|let|option|tokens|output|pulled|prints) (.*(?:\n//   .*)*)", re.MULTILINE
+    r"^// (input|let|option|tokens|rate|output|pulled|prints) (.*(?:\n//   .*)*)", re.MULTILINE
 )
 _OUTPUT = re.compile(r"(.+?) (\w+) (==?) (.*)", re.DOTALL)
 _ERROR = re.compile(r"// error (\w+)(?:: (.*))?$")
@@ -48,6 +49,7 @@ class Case:
     definitions: list[tuple[str, str, str]] = field(default_factory=list)
     options: dict[str, str] = field(default_factory=dict)
     tokens: int | None = None
+    rate: float | None = None
     outputs: dict[str, Output] = field(default_factory=dict)
     pulled: dict[str, str] = field(default_factory=dict)
     prints: str = "[]"
@@ -87,6 +89,8 @@ def _read(case):
             case.pulled[name] = value
         elif word == "tokens":
             case.tokens = int(rest)
+        elif word == "rate":
+            case.rate = float(rest)
         elif word == "prints":
             case.prints = rest
         else:

@@ -25,12 +25,21 @@ TYPES = {
 }
 
 
+def modes_of(case):
+    if not case.compiles:
+        return "interpreter", "native"
+    # Machines are slow to compile, and `strict_fp` means nothing to those that only count.
+    if case.path.parent.name == "machines" and all(o.type == "int" for o in case.outputs.values()):
+        return "interpreter", "native", "blocks"
+    return MODES
+
+
 @pytest.mark.parametrize(
     ("case", "mode"),
     [
         pytest.param(case, mode, id=f"{case.name}-{mode}")
         for case in CASES
-        for mode in (MODES if case.compiles else ("interpreter", "native"))
+        for mode in modes_of(case)
     ],
 )
 def test_program(case, mode, monkeypatch, capsys):
@@ -75,11 +84,11 @@ def run(case, mode):
         if word == "input":
             names[name] = inputs[name] = np.array(names[name], types[name])
     if mode != "blocks":
-        return program.run(inputs, tokens=case.tokens), names
-    return run_in_blocks(program, inputs, case.tokens or 0), names
+        return program.run(inputs, tokens=case.tokens, rate=case.rate), names
+    return run_in_blocks(program, inputs, case.tokens or 0, case.rate), names
 
 
-def run_in_blocks(program, inputs, tokens, blocks=6):
+def run_in_blocks(program, inputs, tokens, rate, blocks=6):
     """Each input is cut at places of its own. Some blocks are empty."""
     random = np.random.default_rng(1)
 
@@ -87,7 +96,8 @@ def run_in_blocks(program, inputs, tokens, blocks=6):
         return np.split(array, np.sort(random.integers(0, len(array) + 1, blocks - 1)))
 
     pieces = {port.name: cut(inputs[port.name]) for port in program.inputs if port.stream}
-    stream = program.start({name: value for name, value in inputs.items() if name not in pieces})
+    parameters = {name: value for name, value in inputs.items() if name not in pieces}
+    stream = program.start(parameters, rate=rate)
     if pieces:
         parts = [stream.push(dict(zip(pieces, block))) for block in zip(*pieces.values())]
     else:
