@@ -6,15 +6,14 @@ import argparse
 import math
 import shlex
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import product
 
 from idea import registry
-from idea.commands.bench_inputs import case_for
+from idea.commands.bench_inputs import blaming, case_for
 from idea.commands.common import positive_integer
 from idea.commands.loading import compiler_of, load_program
-from idea.diagnostics import CompileError, IdeaError, OptionError, RunError, did_you_mean
+from idea.diagnostics import IdeaError, OptionError, did_you_mean
 from idea.formats.staging import Staging
 from idea.measure import tuning
 from idea.measure.case import Subject
@@ -79,7 +78,7 @@ def main(args: argparse.Namespace) -> None:
         json_file = staging.file(args.json) if args.json else None
         case, generated = case_for(program, args)
         try:
-            with _blaming(generated):
+            with blaming(generated):
                 comparison = Comparison(subject, case, _show_progress)
             if args.tune:
                 blocks = args.blocks or (tuning.BLOCKS if case.length else [None])
@@ -102,17 +101,6 @@ def main(args: argparse.Namespace) -> None:
         staging.commit()
     if faulty := [row for row in report.rows if row.status in ("wrong", "failed")]:
         raise IdeaError(f"{len(faulty)} of {len(report.rows)} variants were wrong or failed")
-
-
-@contextmanager
-def _blaming(generated: Sequence[str]) -> Iterator[None]:
-    """Made-up inputs may well not suit a program."""
-    try:
-        yield
-    except (CompileError, RunError) as error:
-        if generated and not error.hint:
-            error.hint = f"{', '.join(generated)} had generated values: try -i, -p or --shape"
-        raise
 
 
 def _strategies(args: argparse.Namespace, known: Sequence[str]) -> Sequence[str | None]:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import idea
 from idea import formats
 from idea.commands.common import assignments, decimal_mark
 from idea.commands.loading import compiler_of, given_shapes, require_known, shaped_inputs
 from idea.commands.port_rates import port_rates
-from idea.diagnostics import InputError, OptionError
+from idea.diagnostics import CompileError, InputError, OptionError, RunError
 from idea.dialects.ports import Array, Port
 from idea.measure.case import Case
 from idea.measure.noise import generate
@@ -24,6 +25,12 @@ _LEAST_TOKENS = 16
 def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, list[str]]:
     """Also gives the names of the inputs that are generated."""
     given = _read_given(args, shaped_inputs(program, given_shapes(args)))
+    generated = [port.name for port in program.inputs if port.name not in given]
+    with blaming(generated):
+        return _completed(program, args, given), generated
+
+
+def _completed(program: idea.Program, args: argparse.Namespace, given: dict[str, Array]) -> Case:
     declared = {port.name: port for port in program.inputs}
     known = {name: array.shape[declared[name].stream :] for name, array in given.items()}
     shapes = _settled(shaped_inputs(program, given_shapes(args) | known).values())
@@ -48,8 +55,18 @@ def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, lis
         elif args.tokens:
             raise OptionError("the program has no streams, so --tokens means nothing")
     is_open = not args.tokens and not any(declared[name].stream for name in given)
-    case = Case(declared, program.convert(inputs, program.inputs), tokens, args.rate, is_open)
-    return case, [port.name for port in missing]
+    return Case(declared, program.convert(inputs, program.inputs), tokens, args.rate, is_open)
+
+
+@contextmanager
+def blaming(generated: Sequence[str]) -> Iterator[None]:
+    """Made-up inputs may well not suit a program."""
+    try:
+        yield
+    except (CompileError, RunError) as error:
+        if generated and not error.hint:
+            error.hint = f"{', '.join(generated)} had generated values: try -i, -p or --shape"
+        raise
 
 
 def _settled(ports: Collection[Port]) -> dict[str, tuple[int, ...]]:

@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 import idea
 from idea.backends import Results
-from idea.dialects.ports import Array, Port
+from idea.dialects.ports import Array, Port, scalar_parts
 
 
 class _Discard(io.TextIOBase):
@@ -88,11 +90,31 @@ class Case:
         cut = {name: self.inputs[name][: n * length // whole] for name, n in self.lengths.items()}
         return replace(self, inputs={**self.inputs, **cut}, tokens=self.tokens and length)
 
+    def nudged(self) -> Case:
+        """With each real of the inputs moved up or down by its last bit."""
+        random = np.random.default_rng(0)
+        inputs = {name: array.copy() for name, array in self.inputs.items()}
+        for part in (part for array in inputs.values() for part in scalar_parts(array)):
+            if part.dtype.kind == "f":
+                part += np.spacing(part) * random.choice(np.array([-1, 1], part.dtype), part.shape)
+        return replace(self, inputs=inputs)
+
     def cropped(self, most: int) -> Case:
-        """With no more than `most` of each size that the program leaves open."""
+        """With no more than `most` of each size that the program leaves open.
+
+        One size may have to be less than another, so they keep their order.
+        """
+        open_sizes = {
+            size
+            for name, shape in self.shapes.items()
+            for size, declared in zip(shape, self.ports[name].shape)
+            if isinstance(declared, str)
+        }
+        limit = {size: max(most >> n, 1) for n, size in enumerate(sorted(open_sizes)[::-1])}
 
         def crop(port: Port) -> Array:
-            window = (slice(most if isinstance(size, str) else None) for size in port.shape)
+            sizes = zip(self.shapes[port.name], port.shape)
+            window = (slice(limit[n] if isinstance(d, str) else None) for n, d in sizes)
             return self.inputs[port.name][..., *window]
 
         return replace(self, inputs={name: crop(port) for name, port in self.ports.items()})

@@ -67,7 +67,7 @@ def _draw_speed(axes: Any, report: Report, row: Row, y: float, style: dict[str, 
         return None
     size = throughput_scale(report)[0]
     low, median, high = (value / size for value in (timing.low, timing.throughput, timing.high))
-    share, peak = max((timing.fma_share, "FMA"), (timing.memory_share, "memory"))
+    share, peak = max((timing.fma_share or 0, "FMA"), (timing.memory_share, "memory"))
     label(f"{figure(median)}  ({share:.0%} of {peak} peak)", high, "#222222")
     spread = {"xerr": [[median - low], [high - median]], "error_kw": {"linewidth": 0.8}}
     return axes.barh(y, median, **spread, **style)

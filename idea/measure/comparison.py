@@ -40,7 +40,7 @@ class Comparison:
         self._case = case = case.shortened(plain, _LONGEST_RUN)
         expected = case.run(plain)
         self._specialising = plain.specialised_on(plain.build_for(case.inputs, pulled=False))
-        self._verifier = Verifier(subject, case, expected, self._count)
+        self._verifier = Verifier(subject, plain, case, expected, self._count)
         self._read, self._written = _bytes(dict(case.inputs)), _bytes(expected)
 
     def _count(self, case: Case) -> Work | None:
@@ -135,7 +135,7 @@ class Comparison:
         speeds = (probe.amount / min(taken) for probe, taken in zip(probes, times))
         report.peaks = {cpu: Peak(next(speeds), next(speeds)) for cpu in levels}
         # A vector holds half as many doubles.
-        flops = work.single_flops + 2 * work.double_flops if work else 0
+        flops = work.single_flops + 2 * work.double_flops if work and work.is_exact else 0
         for variant, taken in zip(self._calls, times[len(probes) :]):
             fast, median, slow = map(float, np.percentile(taken, (25, 50, 75)))
             peak = report.peaks[variant.cpu]
@@ -144,7 +144,7 @@ class Comparison:
                 throughput=report.count / median,
                 low=report.count / slow,
                 high=report.count / fast,
-                fma_share=flops / median / peak.flops_per_second,
+                fma_share=flops / median / peak.flops_per_second if flops else None,
                 memory_share=report.bytes / median / peak.bytes_per_second,
             )
         return report

@@ -37,7 +37,8 @@ class Timing:
     """At the median, and then at the quartiles."""
     low: float
     high: float
-    fma_share: float
+    fma_share: float | None
+    """None without flops, or if their number depends on the data."""
     memory_share: float
 
 

@@ -30,7 +30,7 @@ def _amount(value: float, unit: str) -> str:
 
 def table(report: Report) -> str:
     size, unit = throughput_scale(report)
-    rows = [[*_HEADINGS[:4], unit, *_HEADINGS[5:]], *(_cells(report, r, size) for r in report.rows)]
+    rows = [[*_HEADINGS[:4], unit, *_HEADINGS[5:]], *(_cells(r, size) for r in report.rows)]
     widths = [max(map(len, column)) for column in zip(*rows)]
     used = [n for n in range(len(widths)) if any(row[n] not in ("", "-") for row in rows[1:])]
     lines = [
@@ -46,8 +46,8 @@ def _summary(report: Report) -> list[str]:
         for name, shape in report.inputs.items()
     ]
     work = [f"{_amount(report.bytes, 'B')} in and out"]
-    if report.flops:
-        work.insert(0, "about " * (not report.flops_are_exact) + _amount(report.flops, "flop"))
+    if report.flops and report.flops_are_exact:
+        work.insert(0, _amount(report.flops, "flop"))
     threads = f"{report.threads} thread{'s' * (report.threads > 1)}"
     return [
         f"{report.program} on {report.processor}, {threads}",
@@ -62,7 +62,7 @@ def _summary(report: Report) -> list[str]:
     ]
 
 
-def _cells(report: Report, row: Row, size: float) -> list[str]:
+def _cells(row: Row, size: float) -> list[str]:
     variant, timing = row.variant, row.timing
     options = [variant.strategy or "custom", variant.cpu]
     options += [str(variant.tile or "-"), str(variant.block or "-")]
@@ -72,7 +72,7 @@ def _cells(report: Report, row: Row, size: float) -> list[str]:
         *options,
         figure(timing.throughput / size),
         f"{(timing.high - timing.low) / timing.throughput:.0%}",
-        f"{'~' * (not report.flops_are_exact)}{timing.fma_share:.0%}" if report.flops else "-",
+        "-" if timing.fma_share is None else f"{timing.fma_share:.0%}",
         f"{timing.memory_share:.0%}",
         f"{row.compile_seconds:.2f} s",
         row.note,

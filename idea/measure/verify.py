@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ _SHORTEST_PREFIX, _LONGEST_PREFIX = 32, 300
 _SMALL_SIZE = 19
 """More than the widest vector of reals, and no multiple of any."""
 _LEAST_ROUNDINGS = 16
+_MARGIN = 8
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,14 @@ class Reference:
 
 class Verifier:
     def __init__(
-        self, subject: Subject, case: Case, expected: Results, count: Callable[[Case], Work | None]
+        self,
+        subject: Subject,
+        plain: idea.Program,
+        case: Case,
+        expected: Results,
+        count: Callable[[Case], Work | None],
     ) -> None:
-        self.work = count(case)
+        self.work, self._plain = count(case), plain
         self.references = [Reference("strict scalar code on the whole input", case, expected, True)]
         # Sizes that are too small for the program, or data that fail only then, prove nothing.
         with suppress(idea.CompileError, idea.InputError, idea.RunError):
@@ -50,12 +57,34 @@ class Verifier:
             results = reference.case.run(program)
             for name, expected in reference.results.items():
                 exact = strict_fp and reference.is_compiled
-                if found := self._compare(results[name], expected, exact):
+                found = self._compare(results[name], expected, exact)
+                if found and not exact and (slack := self._cancellation(reference, name)):
+                    found = self._compare(results[name], expected, exact, slack)
+                if found:
                     return f"'{name}' {found}, against {reference.title}"
         return None
 
+    def _cancellation(self, reference: Reference, name: str) -> float:
+        """Where terms cancel, rounding errors are far larger than the output's size suggests.
+
+        How much an output moves with the last bits of the inputs shows the size of its terms.
+        """
+        if self.work is None or self.work.has_jumps:
+            return 0
+        one, other = (c.run(self._plain)[name] for c in (reference.case, reference.case.nudged()))
+        if _shape(one) != _shape(other):
+            return 0
+        pairs = ((a, b) for a, b in zip(_parts(one), _parts(other)) if a.dtype.kind == "f")
+        with np.errstate(all="ignore"):
+            moved = max((_largest(a - b) for a, b in pairs), default=0)
+        return _MARGIN * math.sqrt(self.work.roundings) * moved
+
     def _compare(
-        self, actual: Array | list[Array], expected: Array | list[Array], exact: bool
+        self,
+        actual: Array | list[Array],
+        expected: Array | list[Array],
+        exact: bool,
+        slack: float = 0,
     ) -> str | None:
         if _shape(actual) != _shape(expected):
             return "has another number of values"
@@ -63,7 +92,7 @@ class Verifier:
         largest = max((_largest(b) for _, b in pairs if b.dtype.kind == "f"), default=0.0)
         for a, b in pairs:
             if b.dtype.kind == "f":
-                allowed = 0 if exact else self._tolerance(b) * largest
+                allowed = 0 if exact else self._tolerance(b) * largest + slack
                 near = np.isclose(a, b, rtol=0, atol=allowed, equal_nan=True)
             else:
                 near = a == b

@@ -120,6 +120,13 @@ def test_rounding_that_changes_a_comparison_is_not_wrong(bench):
     assert "--strict-fp only" in row["note"]
 
 
+def test_a_sum_that_cancels_is_not_wrong(bench):
+    terms = np.random.default_rng(1).normal(size=(8, 256))
+    np.save("x.npy", (terms - terms.mean(axis=1, keepdims=True)).astype(np.float32))
+    bench("y main(stream float x[k]) { y += x[k]; }", "-i x=x.npy --vectorize collapse")
+    assert by("strategy")["collapse"]["status"] == "ok"
+
+
 def test_the_winning_pipeline_gives_the_winning_code(bench):
     flags = "--shape h=32 --tune --vectorize none,across --tile auto,16 --block 32,48"
     printed = bench(FIR, flags)
@@ -140,6 +147,12 @@ def test_generated_streams_keep_pace_with_given_ones(bench):
     bench(source, "-i x=x.npy -p n=3", tokens=())
     assert results()["inputs"] == {"x": [40], "u": [120], "n": []}
     assert results()["generated"] == ["u"]
+
+
+def test_no_share_is_given_of_flops_that_depend_on_the_data(bench):
+    bench("y main(stream float x) { for (y = x * x + 1; y < 100; y = y * 2) {} }")
+    assert results()["flops_are_exact"] is False
+    assert by("strategy")["auto"]["timing"]["fma_share"] is None
 
 
 def test_a_source_that_prints(bench):

@@ -64,9 +64,8 @@ def graph(tmp_path, monkeypatch, capsys):
     def graph(source, flags="", *, status=0):
         if isinstance(source, str):
             Path("p.idea").write_text(source)
-        given = main(
-            ["graph", "p.idea" if isinstance(source, str) else str(source), *flags.split()]
-        )
+            source = "p.idea"
+        given = main(["graph", str(source), *flags.split()])
         captured = capsys.readouterr()
         assert given == status, captured.err
         return captured
@@ -138,6 +137,26 @@ def test_nesting_switches_and_the_end(graph):
     assert drawn.edges["Broken", "Off"] == ""
     assert drawn.edges["Fast", "Slow"] == "not (x < 0)"
     assert drawn.nodes["print()"] == ["in Fast"]
+
+
+def test_a_machine_in_a_function_is_inside_the_state_that_calls_it(graph):
+    source = """
+        statedef { Up, Down } stroke;
+        statedef { Wiping.stroke } wiper;
+        way sweep(stream int limit) {
+            statemachine (stroke way) {
+                begin { way = Up; }
+                Up { if (limit > 0) way = Down; }
+                Down { way = Up; }
+            }
+        }
+        y main(stream int x) {
+            statemachine (wiper s) { begin { s = Wiping; } Wiping { y = sweep(x); } }
+        }
+    """
+    drawn = Graph(graph(source).out)
+    assert drawn.around["Up"] == ["machine s", "", "machine way"]
+    assert drawn.edges["Up", "Down"] == "limit > 0"
 
 
 @needs_graphviz
