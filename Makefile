@@ -5,13 +5,16 @@ PYTEST_FLAGS ?= -n 2
 BIN := .venv/bin
 TYPED := build/typed
 
-.PHONY: test demo lint clean
+.PHONY: test demo docs lint clean
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
+
+docs: .venv/.installed
+	$(BIN)/python docs/generate_ir.py
 
 # mypy does not follow the mapping of folders to packages, so it gets a tree of links.
 # It needs the test extra too, because idea.testing imports Hypothesis.

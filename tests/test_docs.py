@@ -1,7 +1,8 @@
 """Runs the code blocks of README.md and of every page in docs/.
 
 A block fenced as `python` is executed, assertions and all. A page's Python blocks share their
-globals, and run in an empty folder that has a copy of examples/.
+globals, and run in an empty folder that has a copy of examples/. One whose first line is
+`# name.py` is also saved there as that file.
 
 A block fenced as `idea` is a whole program. It runs in the interpreter and in native code, and the
 two must agree. Its comments say what else to check:
@@ -73,6 +74,9 @@ def enter_folder(page, folder, monkeypatch):
     shutil.copytree(ROOT / "examples", folder / "examples")
     for block in blocks(page, "idea"):
         if name := re.match(r"// (\w+\.idea)\n", block.text):
+            (folder / name[1]).write_text(block.text)
+    for block in blocks(page, "python"):
+        if name := re.match(r"# (\w+\.py)\n", block.text):
             (folder / name[1]).write_text(block.text)
     monkeypatch.chdir(folder)
 
