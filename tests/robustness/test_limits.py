@@ -1,0 +1,146 @@
+"""Past each limit there is a `limit` error, before anything large is allocated."""
+
+import re
+import resource
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import idea
+from idea import limits
+
+HEADROOM_BYTES = 512 << 20
+
+
+def main(body, inputs="stream float x"):
+    """The body starts on line 2."""
+    return f"y main({inputs}) {{\n{body}\n}}"
+
+
+def functions(count, body):
+    """All on one line. Each calls the one before it as `f`."""
+    later = (
+        f"y f{i}(stream float x) {{ y = {body.replace('f(', f'f{i - 1}(')}; }}"
+        for i in range(1, count + 1)
+    )
+    return "y f0(stream float x) { y = x + 1; }" + "".join(later) + main(f"y = f{count}(x);")
+
+
+def dimensions(count):
+    names = [f"r{i}" for i in range(count)]
+    return main(f"range {' = 1, '.join(names)} = 1;\ny[{']['.join(names)}] = x;")
+
+
+# The limit, the line of the error, and the program.
+PAST = {
+    "source": ("SOURCE_SIZE", 1, " " * limits.SOURCE_SIZE.most + "y = 1;"),
+    "brackets": ("NESTING", 2, main(f"y = {'(' * 300}x{')' * 300};")),
+    "signs": ("NESTING", 2, main(f"y = {'- ' * 300}x;")),
+    "casts": ("NESTING", 2, main(f"y = {'(float)' * 300}x;")),
+    "choices": ("NESTING", 2, main(f"y = {'x > 0 ? 1 : ' * 300}x;")),
+    "powers": ("NESTING", 2, main(f"y = x{'`2' * 300};")),
+    "indices": ("NESTING", 2, main(f"y = x{'[0]' * 300};")),
+    "blocks": ("NESTING", 2, main(f"{'if (x > 0) {' * 300} y = x; {'}' * 300}")),
+    "else if": ("NESTING", 2, main(f"{'if (x > 0) y = 1; else ' * 300} y = 0;")),
+    "calls": ("NESTING", 1, functions(300, "f(x)")),
+    "terms": ("TERMS", 2, main(f"y = x{' + x' * (limits.TERMS.most + 1)};")),
+    "doubling calls": ("INLINED_SIZE", 1, functions(40, "f(x) + f(x + 1)")),
+    "dimensions": ("DIMENSIONS", 3, dimensions(limits.DIMENSIONS.most + 1)),
+    "range": ("RANGE_SIZE", 2, main("range k = 2147483648;\ny += x * k;")),
+    "history": ("TIME_INDEX", 2, main("y = x(-268435457);")),
+    "history of 2^32 + 1": ("TIME_INDEX", 2, main("y = x(-4294967297);")),
+    "history of 2^63": ("TIME_INDEX", 2, main("y = x(-9223372036854775807 - 1);")),
+    "ratio": ("RATE_RATIO", 3, main("a = x(99999);\ny = a(99999);")),
+    "period": (
+        "CYCLE_PERIOD",
+        3,
+        main("range k = 300000;\na(k) = y(k); y = a(-1) + x;"),
+    ),
+    "enumeration": ("ENUMERATION", 3, main("range i = 5000, j = 5000;\ny += x(i * j % 7);")),
+    "endless size": (
+        "EVALUATION",
+        2,
+        main("while (n = 1; n) { n = n + 2; } range k = n; y += x(-k);"),
+    ),
+    "2^64 elements": (
+        "MEMORY",
+        3,
+        main("range a = 65536, b = 65536, c = 65536, d = 65536;\ny[a][b][c][d] = x;"),
+    ),
+    "input": ("MEMORY", 1, main("y = x[0][0];", "stream float x[2000000000][2000000000]")),
+    "history of arrays": (
+        "MEMORY",
+        2,
+        main("range a = 100000; v[a] = x * a;\ny[a] = v[a](-200000000);"),
+    ),
+}
+
+
+@contextmanager
+def little_memory():
+    """A large allocation fails, even one whose pages would never be touched."""
+    idea.compile(main("y = x;"))  # Imports take address space too.
+    used = int(re.search(r"VmSize:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (used + HEADROOM_BYTES, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+def assert_past(limit, line, attempt):
+    with little_memory(), pytest.raises(idea.CompileError) as raised:
+        attempt()
+    error = raised.value
+    assert (error.kind, error.line, error.message) == ("limit", line, limit.error(None).message)
+
+
+@pytest.mark.parametrize("name", PAST)
+def test_past_a_limit(name, monkeypatch):
+    limit, line, text = PAST[name]
+    # Reaching the real one takes seconds.
+    monkeypatch.setattr(limits, "EVALUATION", limits.Limit(limits.EVALUATION.what, 1000))
+    assert_past(getattr(limits, limit), line, lambda: idea.compile(text).start())
+
+
+def test_every_limit_is_tried():
+    known = {name for name, value in vars(limits).items() if isinstance(value, limits.Limit)}
+    assert known == {limit for limit, _, _ in PAST.values()} | {"IMPORT_DEPTH"}
+
+
+def test_imports_too_deep(tmp_path):
+    for i in range(limits.IMPORT_DEPTH.most + 1):
+        (tmp_path / f"{i}.idea").write_text(f'\nimport "{i + 1}.idea";')
+    assert_past(limits.IMPORT_DEPTH, 2, lambda: idea.load(tmp_path / "0.idea"))
+
+
+def test_doubling_imports_are_each_read_once(tmp_path):
+    for i in range(60):
+        (tmp_path / f"{i}.idea").write_text(f'import "{i + 1}.idea"; import "./{i + 1}.idea";')
+    (tmp_path / "p.idea").write_text('import "0.idea"; y = seven;')
+    (tmp_path / "60.idea").write_text("seven = 7;")
+    assert idea.load(tmp_path / "p.idea", backend="interp")() == 7
+
+
+def test_a_huge_file_is_not_read_whole(tmp_path):
+    with (tmp_path / "p.idea").open("wb") as file:
+        file.truncate(2 * HEADROOM_BYTES)
+    assert_past(limits.SOURCE_SIZE, 1, lambda: idea.load(tmp_path / "p.idea"))
+
+
+def test_a_size_that_comes_from_an_input():
+    program = idea.compile(main("range k = n;\ny += x * k;", "stream float x, dint n"))
+    assert_past(limits.RANGE_SIZE, 2, lambda: program([1], 2**32 + 1))
+
+
+def test_tokens_larger_than_the_stack():
+    body = """
+        range i = 3000000;
+        a[i] = x + i;
+        for (b[i] = a[i], n = 0; n < 2; n = n + 1) { b[i] = b[#i - 1 - i] + 1; }
+        y >?= b[i] - a[i](-1);"""
+    y = idea.compile(main(body, "stream int x"))([5, 1])
+    np.testing.assert_array_equal(y, [3000006, -2])
