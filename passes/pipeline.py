@@ -74,7 +74,7 @@ def default_pipeline(
         Fuse(),
         # After fusion, which brings products and sums together, and before what reorders terms.
         RelaxArithmetic(),
-        SplitPhases(),
+        SplitPhases(always=vectorize == "across"),
         Tile(tile),
         # Strips and panels are the pieces that threads take.
         Parallelise(),

@@ -9,6 +9,7 @@ from xdsl.ir import SSAValue
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
+from idea.dialects.module import target_of
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
@@ -17,6 +18,7 @@ from idea.passes.remarks import remark
 from idea.passes.rewriting import copy_ops, find, replace
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.schedule.memory import align_at
+from idea.passes.vectorize.dots import dots_for
 
 _WIDEST = 16
 """Past this factor, a filter has taps enough to be vectorised along them."""
@@ -34,6 +36,9 @@ class SplitPhases(Pass):
     name = "split-phases"
     follows = ScheduleBlocks
 
+    always: bool = False
+    """Otherwise, from a factor of 4, a filter is left if it can be vectorised along its taps."""
+
     def run(self, module: ModuleOp) -> None:
         for function in functions(module):
             for op in find(function, collapse.ReduceOp):
@@ -42,7 +47,11 @@ class SplitPhases(Pass):
                     isinstance(around, ranges.MapOp) and len(around.extents) == len(op.extents) == 1
                 )
                 if flat and isinstance(around, ranges.MapOp) and accumulators.may_reorder(op):
-                    _split(around, op)
+                    dots = (
+                        None if self.always else dots_for(around, target_of(module).cpu, Bounds())
+                    )
+                    if dots is None or dots.window.address.stride(around.body.block.args[0]) < 4:
+                        _split(around, op)
 
 
 def _split(around: ranges.MapOp, op: collapse.ReduceOp) -> None:

@@ -23,8 +23,8 @@ from idea.passes.schedule.domains import Domain, Domains, Place
 from idea.passes.schedule.pacing import copy_of, twin_of
 from idea.target import L1_BYTES
 
-_LONGEST_BLOCK = 512
-"""Short enough that fetching the next block overlaps with computing this one."""
+_BLOCK_BYTES = 2048
+"""Small enough that fetching the next block overlaps with computing this one."""
 _LONGEST_SLIDE = 2048
 """Bytes of history that are worth moving to the front after every block."""
 
@@ -120,14 +120,16 @@ class Storage:
 
     def _block_size(self, domain: Domain) -> int:
         """A block of the largest stream takes only part of the first cache, for others too."""
-        largest = 1
+        largest = decimation = 1
         for node in domain.nodes:
             repeats = self.domains.places[node].repeats
             tokens = [(v, node.produces) for v in node.writes]
             tokens += [(v, node.windows[v].consumes) for v in node.reads if is_stream(v)]
             largest = max([largest, *(repeats * count * token_bytes(v) for v, count in tokens)])
-        fitting = max(L1_BYTES // 4 // largest, min(L1_BYTES * 4 // largest, 256), 1)
-        return min(1 << fitting.bit_length() - 1, _LONGEST_BLOCK)
+            decimation = max([decimation, *(w.consumes for w in node.windows.values())])
+        least = 256 if decimation == 1 else 128
+        fitting = max(_BLOCK_BYTES // largest, min(L1_BYTES * 4 // largest, least), 1)
+        return 1 << fitting.bit_length() - 1
 
     def _match_input_blocks(self) -> None:
         """Inputs are taken in proportion to their rates, so that none piles up behind another."""

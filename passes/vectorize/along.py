@@ -16,6 +16,7 @@ from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.rewriting import find, replace
 from idea.passes.vectorize.cost import Costs, natural_lanes
+from idea.passes.vectorize.dots import dots_for
 from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.uniformity import dependents, obstacle
@@ -41,15 +42,18 @@ def along(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     if not chosen:
         return refusal
 
+    dots = dots_for(nest, cpu, bounds) if isinstance(nest, ranges.MapOp) else None
+    summary = f"{chosen[0].lanes} lanes along '{chosen[0].index.name_hint or 'the collapse'}'"
+    if dots is not None:
+        cost, summary = dots.cost(), f"{summary}, for {dots.lanes} results at a time"
+
     def apply() -> None:
+        if dots is not None:
+            dots.apply()
         for one in chosen:
             one.apply()
 
-    return Plan(
-        cost,
-        f"{chosen[0].lanes} lanes along '{chosen[0].index.name_hint or 'the collapse'}'",
-        apply,
-    )
+    return Plan(cost, summary, apply)
 
 
 @dataclass
@@ -73,6 +77,8 @@ class _Lanes:
 
     def apply(self) -> None:
         op, b = self.op, Build.before(self.op)
+        # The body may have been turned round since it was costed.
+        self.varying = dependents(op.body.block, [self.index])
         wide, narrow = (
             Widener(b, self.cpu, op.body.block, self.index, n, self.varying)
             for n in (self.lanes, 1)

@@ -75,6 +75,8 @@ class Widener:
         interleaved = self._interleaved(block)
         for op in block.ops:
             self.b.location = op.location
+            if op in self.skipped or op.name.endswith(".yield"):
+                continue
             if isinstance(op, collapse.ReduceOp | scf.ForOp):
                 limits = op.operands[:3] if isinstance(op, scf.ForOp) else op.operands
                 same = all(len({self.value(e, copy) for copy in copies}) == 1 for e in limits)
@@ -83,7 +85,7 @@ class Widener:
                         self._for(op, group)
                     else:
                         self._reduce(op, group)
-            elif not op.name.endswith(".yield") and op not in self.skipped:
+            else:
                 for copy in copies:
                     if op not in interleaved:
                         self._op(op, copy)
