@@ -25,7 +25,7 @@ def source(program: str, edits: Edits | None = None) -> str:
 
 def compiled(text: str, settings: Settings, threads: int = 1) -> idea.Program:
     with chdir(PROGRAMS):  # where its imports are
-        return idea.compile(text, cpu=settings.cpu, threads=threads)
+        return idea.compile(text, cpu=settings.cpu, threads=threads, cache=False)
 
 
 def ours(

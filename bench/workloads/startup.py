@@ -29,7 +29,7 @@ def startup(settings: Settings) -> Problem:
 
     def result_of(command: Sequence[str | Path]) -> Array:
         with TemporaryDirectory() as empty:
-            environment = os.environ | {"XDG_CACHE_HOME": empty}
+            environment = os.environ | {"XDG_CACHE_HOME": empty, "IDEA_CACHE_DIR": empty}
             given = h.tobytes() + x.tobytes()
             done = subprocess.run(command, input=given, env=environment, capture_output=True)
         if done.returncode:
