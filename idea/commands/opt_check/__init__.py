@@ -28,6 +28,8 @@ from idea.passes.rewriting import find
 
 _LEAST_SECONDS = 10
 """How long native code may take, beyond twice the interpreter's time, before it counts as hung."""
+_MOST_SECONDS_ON_NOISE = 10
+"""For the interpreter: an iteration may never converge on generated inputs."""
 _LOWERED = "--check-each needs a program, or IR as a front end gives it"
 
 
@@ -62,7 +64,8 @@ class Checker:
             compiler.outputs,
         )
         with reporting("the interpreter", compiler.sources):
-            self._reference = Reference(self.module, self._trial)
+            most_seconds = None if args.input else _MOST_SECONDS_ON_NOISE
+            self._reference = Reference(self.module, self._trial, most_seconds)
         for line in self._reference.summary():
             say(line)
         self._passes: list[ModulePass] = []

@@ -23,12 +23,13 @@ Output = Array | list[Array]
 
 
 class Reference:
-    def __init__(self, module: ModuleOp, trial: Trial) -> None:
+    def __init__(self, module: ModuleOp, trial: Trial, most_seconds: float | None) -> None:
         start = time.perf_counter()
-        self.expected = expected = trial.run(Interpreter().build(module.clone()))
+        self.expected = expected = trial.run(Interpreter().build(module.clone()), most_seconds)
         self.seconds = time.perf_counter() - start
         if expected.crash:
-            raise IdeaError(f"the interpreter cannot run the program: {expected.crash}")
+            hint = "give inputs that suit it with -i, or smaller ones with --shape and --tokens"
+            raise IdeaError(f"the interpreter gives no result: {expected.crash}", hint=hint)
         self.strict_fp = target_of(module).strict_fp
 
         # A loop that waits for an error to vanish may not end once it is disturbed.

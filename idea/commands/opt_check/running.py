@@ -66,7 +66,7 @@ class Trial:
         """In a child process: wrong code may crash or never end, and kernels may keep state."""
         processes = multiprocessing.get_context("fork")
         receiver, sender = processes.Pipe(duplex=False)
-        child = processes.Process(target=self._answer, args=(executable, sender))
+        child = processes.Process(target=self._answer, args=(executable, seconds, sender))
         # Python warns of forking beside threads, but the child uses none of the parent's.
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning), sender:
             child.start()
@@ -85,7 +85,11 @@ class Trial:
             child.join()
             receiver.close()
 
-    def _answer(self, executable: Executable, sender: Connection) -> None:
+    def _answer(self, executable: Executable, seconds: float | None, sender: Connection) -> None:
+        if seconds is not None:
+            # An endless loop must not outlive a parent that is killed.
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(int(2 * seconds) + 1)
         try:
             sender.send(self._run_here(executable))
         except Exception as error:
