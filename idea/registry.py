@@ -19,7 +19,11 @@ if TYPE_CHECKING:
     from idea.options import Options
 
 LANGUAGES = {"idea": "idea.frontend.idea:translate", "mlir": "idea.frontend.mlir:translate"}
-BACKENDS = {"llvm": "idea.backends.llvm:Llvm", "interp": "idea.backends.interpreter:Interpreter"}
+BACKENDS = {
+    "llvm": "idea.backends.llvm:Llvm",
+    "interp": "idea.backends.interpreter:Interpreter",
+    "c": "idea.backends.c:C",
+}
 
 
 def _unknown(what: str, name: str, known: Collection[str]) -> OptionError:
