@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-p", dest="passes", metavar="PIPELINE", help="the passes to run, as in 'a,b{option=1}'")
     add(
         *("-t", "--target"),
-        choices=("mlir", "llvm", "asm"),
+        choices=("mlir", "llvm", "asm", "c"),
         help="what to print; all but mlir finish the lowering, by the default pipeline without -p",
     )
     add("-o", "--output-file", metavar="FILE", help="where to write (default: standard output)")
@@ -219,6 +219,10 @@ def _checker(
 def _output(module: ModuleOp, target: str | None, session: Session) -> str:
     if target in (None, "mlir"):
         return session.text(module)
+    if target == "c":
+        from idea.backends.c.library import library_source
+
+        return library_source(module)
     from idea.backends.llvm import emit
 
     return emit(module, "asm" if target == "asm" else "llvm").decode()

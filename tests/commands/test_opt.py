@@ -138,3 +138,11 @@ def test_plain_xdsl_opt_runs_our_passes(tmp_path):
     (tmp_path / "p.idea").write_text("y main(stream float x) { y = x(1); }")
     command = [Path(sys.executable).with_name("xdsl-opt"), tmp_path / "p.idea", "-p", "check-rates"]
     assert "consumes 2" in subprocess.check_output(command, text=True, timeout=120)
+
+
+def test_printed_c_compiles(opt):
+    text = opt(FIR, "--shape", "h=4", "--cpu", "sse2", "-t", "c").out
+    command = ["cc", "-std=c11", "-fsyntax-only", "-x", "c", "-"]
+    checked = subprocess.run(command, input=text, capture_output=True, text=True, timeout=60)
+    assert checked.returncode == 0, checked.stderr
+    assert "process" in text
