@@ -13,22 +13,25 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from importlib.util import find_spec
+from random import Random
 from typing import TYPE_CHECKING
 
 from idea.testing.equivalence import assert_equivalent
 from idea.testing.example import Example
 from idea.testing.tolerances import Tolerance
+from idea.testing.workloads import WORKLOADS, write
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-__all__ = ["Example", "Tolerance", "assert_equivalent", "programs"]
+__all__ = ["Example", "Tolerance", "assert_equivalent", "programs", "workload"]
 
 
 def programs(
     *,
     exact: bool | None = None,
     without: Collection[str] = (),
+    first: str | None = None,
     statements: int = 6,
     tokens: int = 300,
 ) -> SearchStrategy[Example]:
@@ -37,10 +40,31 @@ def programs(
     With `exact`, no sum or product of reals ever rounds, so the program gives one result however
     it is reordered. The others take any reals, and need `strict_fp`. The default is both kinds.
     `without` names productions of `idea.testing.generator.grammar` to leave out, such as "loop".
+    `first` names a statement to begin with wherever it applies, such as "nested_machine".
     `statements` and `tokens` limit the top-level statements and the length of the first input.
     """
-    if find_spec("hypothesis") is None:
-        raise ImportError("generating programs needs Hypothesis: run 'pip install hypothesis'")
+    _require_hypothesis()
     from idea.testing.generator import examples, grammar
 
-    return examples(grammar.GRAMMAR.without(without), exact, statements, tokens)
+    return examples(
+        grammar.GRAMMAR.without(without).starting_with(first), exact, statements, tokens
+    )
+
+
+def workload(kind: str) -> SearchStrategy[Example]:
+    """A Hypothesis strategy for one kind of program, large enough for the optimising passes.
+
+    The kinds are those of `idea.testing.workloads.WORKLOADS`, such as "matrix_product".
+    """
+    _require_hypothesis()
+    from hypothesis import strategies as st
+
+    if kind not in WORKLOADS:
+        raise ValueError(f"there is no workload {kind!r}: choose from {sorted(WORKLOADS)}")
+    # A seed, since the simplest choices are the smallest sizes, on which those passes do nothing.
+    return st.integers(0, 2**32).map(lambda seed: write(Random(seed), kind))
+
+
+def _require_hypothesis() -> None:
+    if find_spec("hypothesis") is None:
+        raise ImportError("generating programs needs Hypothesis: run 'pip install hypothesis'")

@@ -30,6 +30,8 @@ class Example:
     """By kernel, or by the first word of a printed line. Only effects of one rate are ordered."""
     constructs: frozenset[str] = frozenset()
     """What the generator put in, for measuring its coverage."""
+    rate: float | None = None
+    """The sample rate, for a program that reads a clock."""
 
     @property
     def inputs(self) -> dict[str, Array]:

@@ -47,7 +47,9 @@ class Recorder:
     def whole(self) -> Observation:
         example = self._example
         return self._observe(
-            lambda: iter([self.program.run(example.inputs, tokens=example.tokens)])
+            lambda: iter(
+                [self.program.run(example.inputs, tokens=example.tokens, rate=example.rate)]
+            )
         )
 
     def in_blocks(self) -> Observation:
@@ -57,7 +59,7 @@ class Recorder:
         example = self._example
         ends = {name: len(array) for name, array in example.streams.items()}
         ends = ends or {"tokens": example.tokens or 0}
-        running = self.program.start(example.parameters)
+        running = self.program.start(example.parameters, rate=example.rate)
         for start, end in pairwise([dict.fromkeys(ends, 0), *example.cuts, ends]):
             if example.streams:
                 yield running.push({n: a[start[n] : end[n]] for n, a in example.streams.items()})

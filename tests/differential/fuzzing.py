@@ -11,6 +11,9 @@ from hypothesis import strategies as st
 from idea.passes.vectorize import STRATEGY_NAMES
 from idea.target import host_cpus
 
+MACHINES = ("machine", "nested_machine", "concurrent_machines", "mapped_machine")
+"""The productions that take the longest to compile."""
+
 
 def budget(examples):
     wanted = os.environ.get("IDEA_FUZZ_EXAMPLES")

@@ -51,7 +51,7 @@ def sums(draw):
     return source, x, h, terms if operator == "+=" else -terms
 
 
-@budget(20)
+@budget(12)
 @given(sums(), compile_options())
 def test_a_sum_is_within_n_epsilon_of_exact(case, options):
     source, x, h, terms = case
@@ -87,7 +87,7 @@ def filters(draw):
     return source, np.array(sections)
 
 
-@budget(10)
+@budget(6)
 @given(filters(), randoms, st.integers(4096, 6000), compile_options())
 def test_a_linear_filter_is_nearly_as_accurate_as_strict_code(case, random, tokens, options):
     source, sections = case

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from fuzzing import MACHINES
 from hypothesis import HealthCheck, Phase, find, given, settings
 
 from idea.testing import Example, Tolerance, programs
@@ -29,7 +30,12 @@ VARIANTS = """
     loop in branch, loop in function, conditional in loop, feedback in loop, feedback in branch,
     array iteration variable, data-dependent loop, conditional update, variable array,
     dynamic collapse, dynamic emission, kernel on an array, variable array argument,
-    decimation in mapping, print_statement in branch"""
+    decimation in mapping, print_statement in branch, conditional transition, when transition,
+    unconditional transition, transition under two conditions, transition to end, else when, wait,
+    begin section, end section, end of a machine, from A, from !A, from A || B, else from,
+    from with else, held value, history in a state, local event, retained event,
+    signal from another machine, signal from a child, inline child, child in a function,
+    grandchild"""
 CONSTRUCTS = {
     *(production.__name__ for production in (*GRAMMAR.statements, *GRAMMAR.expressions)),
     *(type.name for type in values.TYPES),
@@ -74,8 +80,20 @@ def test_an_unknown_production_is_refused_with_the_choices():
         programs(without=["loops"])
 
 
+@seeded(20)
+@given(programs(first="nested_machine", tokens=20))
+def test_a_program_can_be_made_to_start_with_a_production(example):
+    assert "nested_machine" in example.constructs or "no stream inputs" in example.constructs
+
+
+def test_an_unknown_first_production_is_refused_with_the_choices():
+    with pytest.raises(ValueError, match=r"cannot start with 'machines'.*'machine'"):
+        programs(first="machines")
+
+
 def test_an_example_shrinks_to_a_few_lines():
-    smallest = find(programs(), lambda example: ">?=" in example.source, settings=seeded(500))
+    plain = programs(without=MACHINES, statements=2, tokens=20)
+    smallest = find(plain, lambda example: ">?=" in example.source, settings=seeded(500))
     # Shrinking stops at a local minimum, such as a collapse inside another construct.
     assert len(smallest.source) < 300
 

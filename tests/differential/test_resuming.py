@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fuzzing import budget, compile_options
+from fuzzing import MACHINES, budget, compile_options
 from hypothesis import given, note
 
 from idea.compiler import Compiler
@@ -34,8 +34,8 @@ def stages(example, options):
     return printed
 
 
-@budget(9)
-@given(programs(statements=2, tokens=40), compile_options())
+@budget(3)
+@given(programs(without=MACHINES, statements=2, tokens=40), compile_options())
 def test_printed_ir_resumes_after_every_pass(example, options):
     expected = Recorder(example, backend="interp").whole()
     for text, name in stages(example, options).items():

@@ -38,7 +38,10 @@ def examples(
     if not stream_count and not draft.one_in(4):
         equations.source(main)
     # A flag before each statement, not a count, lets Hypothesis shrink by deleting any one.
-    main.write()
+    if grammar.opening and grammar.opening(main):
+        draft.note(grammar.opening.__name__)
+    else:
+        main.write()
     for _ in range(statements - 1):
         if draft.integer(0, 4) == 0 or draft.fuel <= 0:
             break
@@ -61,6 +64,7 @@ def examples(
         draft.kernels,
         draft.effect_rates,
         frozenset(draft.constructs),
+        draft.sample_rate,
     )
 
 

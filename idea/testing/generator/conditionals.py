@@ -28,7 +28,7 @@ def conditional(scope: Scope) -> bool:
     anchor = scope.anchor()
     if not (anchor and anchor.rate) or anchor.is_variable_array:
         return False
-    _branch(scope, anchor, _choice(scope, anchor, (), complete=not scope.draft.one_in(2)))
+    _branch(scope, anchor, choose(scope, anchor, (), complete=not scope.draft.one_in(2)))
     return True
 
 
@@ -104,14 +104,14 @@ def _select(
     draft.note(*["per-element condition"] * bool(members))
     draft.note(*["condition on parameters"] * on_parameters)
     complete = not (may_skip and draft.one_in(2))
-    choice = _choice(scope, None if on_parameters else anchor, members, complete)
+    choice = choose(scope, None if on_parameters else anchor, members, complete)
     cases = [scope.inner("selection", rate, rate) for _ in choice.heads]
     for case in cases:
         assign(case, anchor, targets, may_skip=may_skip)
     scope.statements.append(choice.around(cases))
 
 
-def _choice(
+def choose(
     scope: Scope, anchor: Variable | None, members: Sequence[Range], complete: bool
 ) -> Choice:
     draft, count = scope.draft, scope.draft.weighted({1: 4, 2: 2, 3: 1})
@@ -127,12 +127,12 @@ def _choice(
     # The test of an `else if` is inside a branch already, where the rate cannot change.
     rate = anchor.rate if anchor else None
     places = [scope, *(scope.inner("selection", rate, rate) for _ in range(count - 1))]
-    tests = [_test(place.site(anchor, members)) for place in places]
+    tests = [condition(place.site(anchor, members)) for place in places]
     heads = [f"{'else ' * bool(number)}if ({test})" for number, test in enumerate(tests)]
     return Choice(heads + ["else"] * complete, complete)
 
 
-def _test(site: Site) -> str:
+def condition(site: Site) -> str:
     draft = site.draft
     value = reads.read(site, site.anchor) if site.anchor else site.expression(1)
     value = values.real(equations.using(site, value, site.ranges))

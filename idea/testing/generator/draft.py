@@ -30,6 +30,14 @@ class Grammar:
 
     statements: Mapping[Callable[[Scope], bool], int]
     expressions: Mapping[Callable[[Site, int], Value | None], int]
+    opening: Callable[[Scope], bool] | None = None
+    """A statement to try before any is drawn."""
+
+    def starting_with(self, name: str | None) -> Grammar:
+        by_name = {production.__name__: production for production in self.statements}
+        if name is not None and name not in by_name:
+            raise ValueError(f"cannot start with {name!r}: choose from {sorted(by_name)}")
+        return replace(self, opening=by_name[name]) if name else self
 
     def without(self, names: Collection[str]) -> Grammar:
         plain, leaf = next(iter(self.statements)), next(iter(self.expressions))
@@ -57,6 +65,8 @@ class Draft:
     tokens: Fraction = Fraction(1)
     fuel: int = 0
     """How many more operators and statements may be written."""
+    sample_rate: float | None = None
+    """Set once the program reads a clock, so that it runs on logical time."""
     declarations: list[str] = field(default_factory=list)
     inputs: list[Variable] = field(default_factory=list)
     functions: list[Function] = field(default_factory=list)

@@ -25,13 +25,13 @@ def call(site: Site, depth: int) -> Value | None:
         if len(site.scope.within) > 1 or draft.fuel < 4:
             return None
         has_state = bool(site.rate) and draft.one_in(2)
-        body = _body(site, Rate(site.evaluations) if has_state else None, lockstep=True)
+        body = new_body(site, Rate(site.evaluations) if has_state else None, lockstep=True)
         arguments = [_argument(site, body, depth) for _ in range(draft.integer(1, 2))]
         formals = tuple(body.variables)
         body.write(draft.integer(0, 2))
         equations.write(body.site(body.anchor()), ())
         output = body.defined[-1]
-        name = _declare(body, formals, [output])
+        name = declare(body, formals, [output])
         if not any(formal.dimensions or formal.type.kind == "struct" for formal in formals):
             draft.functions.append(Function(name, formals, output, site.evaluations))
     draft.note(*["call with state"] * bool(output.rate), *["mapped call"] * bool(site.used))
@@ -56,7 +56,7 @@ def call_statement(scope: Scope) -> bool:
     mapped = [site.add_range(9)] if not is_variable and draft.one_in(3) else []
     is_free = bool(site.rate and not (scope.lockstep or scope.period or site.rate.clock))
     inner_rate = Rate(site.rate.tokens) if site.rate else None
-    body = _body(site, inner_rate, lockstep=not is_free)
+    body = new_body(site, inner_rate, lockstep=not is_free)
     body.within += ("mapping",) * len(mapped)
     arguments = list[Value]()
     for _ in range(draft.integer(1, 2)):
@@ -65,12 +65,12 @@ def call_statement(scope: Scope) -> bool:
         if anchor and is_variable and len(anchor.dimensions) == 1 and not arguments:
             draft.note("variable array argument")
             body.ranges.append(replace(anchor.dimensions[0], name=draft.name("m"), rate=body.rate))
-            _formal(body, body.ranges[-1:], anchor)
+            add_formal(body, body.ranges[-1:], anchor)
             arguments.append(reads.whole(own, anchor, anchor.dimensions))
         elif anchor and anchor.dimensions and not is_variable and draft.one_in(2):
             arguments.append(_array(own, body, anchor))
         else:
-            formal = _formal(body, ())
+            formal = add_formal(body, ())
             value = equations.using(own, equations.right_side(own, depth=2), mapped)
             arguments.append(values.storable(draft, value, formal.type))
     formals = tuple(body.variables)
@@ -84,7 +84,7 @@ def call_statement(scope: Scope) -> bool:
     if not any(map(can_return, body.defined)):
         equations.write(body.site(formals[0] if inner_rate else None), ())
     outputs = [v for v in body.defined if can_return(v)][-draft.integer(1, 3) :]
-    name = _declare(body, formals, outputs)
+    name = declare(body, formals, outputs)
     results = []
     for output in outputs[: len(outputs) - (len(outputs) > 1 and draft.one_in(4))]:
         dimensions = [*mapped, *(_passed_range(scope, over) for over in output.dimensions)]
@@ -101,12 +101,12 @@ def call_statement(scope: Scope) -> bool:
     return True
 
 
-def _body(site: Site, rate: Rate | None, lockstep: bool) -> Scope:
+def new_body(site: Site, rate: Rate | None, lockstep: bool) -> Scope:
     within = (*site.scope.within, "function")
     return Scope(site.draft, lockstep=lockstep, rate=rate, repeats=site.evaluations, within=within)
 
 
-def _formal(body: Scope, dimensions: Sequence[Range], like: Variable | None = None) -> Variable:
+def add_formal(body: Scope, dimensions: Sequence[Range], like: Variable | None = None) -> Variable:
     name, type = body.draft.name("a"), like.type if like else values.some_type(body.draft)
     grid = like.grid if like else values.promised_grid(type)
     body.variables.append(Variable(name, type, tuple(dimensions), body.rate, grid, origin=name))
@@ -125,7 +125,7 @@ def _argument(site: Site, body: Scope, depth: int) -> Value:
     ]
     if aggregates and site.draft.one_in(2):
         return _array(site, body, site.draft.pick(aggregates))
-    return _scalar(site, _formal(body, ()), depth)
+    return _scalar(site, add_formal(body, ()), depth)
 
 
 def _array(site: Site, body: Scope, variable: Variable) -> Value:
@@ -136,7 +136,7 @@ def _array(site: Site, body: Scope, variable: Variable) -> Value:
     header = [Range(f"n_{over.name}", over.size) for over in passed]
     draft.note(*["array argument"] * bool(taken))
     body.ranges += header
-    _formal(body, header, variable)
+    add_formal(body, header, variable)
     # The range passed for a header's range must not index anything else in the same equation.
     site.scope.ranges = [over for over in site.scope.ranges if over not in passed]
     return reads.whole(site, variable, passed)
@@ -149,7 +149,7 @@ def _passed_range(scope: Scope, over: Range) -> Range:
     return scope.new_range(over.size)
 
 
-def _declare(body: Scope, formals: Sequence[Variable], outputs: Sequence[Variable]) -> str:
+def declare(body: Scope, formals: Sequence[Variable], outputs: Sequence[Variable]) -> str:
     name = body.draft.name("f")
     header = ", ".join(f"{'stream ' * bool(v.rate)}{v.type} {v.indexed()}" for v in formals)
     body.draft.declare(f"{', '.join(v.name for v in outputs)} {name}({header}) {body.block()}")

@@ -16,6 +16,7 @@ from idea.testing.generator import (
     feedback,
     functions,
     loops,
+    machines,
     structs,
 )
 from idea.testing.generator.draft import Grammar
@@ -35,6 +36,10 @@ GRAMMAR = Grammar(
         conditionals.when: 12,
         loops.loop: 5,
         functions.call_statement: 4,
+        machines.machine: 2,
+        machines.nested_machine: 1,
+        machines.concurrent_machines: 1,
+        machines.mapped_machine: 1,
         dynamic_ranges.dynamic_range: 4,
         effects.print_statement: 2,
         effects.kernel: 2,
