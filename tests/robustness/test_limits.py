@@ -28,6 +28,12 @@ def functions(count, body):
     return "y f0(stream float x) { y = x + 1; }" + "".join(later) + main(f"y = f{count}(x);")
 
 
+def structs(count, fields):
+    """All on one line. The fields of each are of the one before it."""
+    later = (f"struct s{i + 1} {{ s{i} {fields}; }};" for i in range(count))
+    return "struct s0 { float a; };" + "".join(later) + main("y = x;", f"stream s{count} x")
+
+
 def dimensions(count):
     names = [f"r{i}" for i in range(count)]
     return main(f"range {' = 1, '.join(names)} = 1;\ny[{']['.join(names)}] = x;")
@@ -44,10 +50,12 @@ PAST = {
     "indices": ("NESTING", 2, main(f"y = x{'[0]' * 300};")),
     "blocks": ("NESTING", 2, main(f"{'if (x > 0) {' * 300} y = x; {'}' * 300}")),
     "else if": ("NESTING", 2, main(f"{'if (x > 0) y = 1; else ' * 300} y = 0;")),
-    "calls": ("NESTING", 1, functions(300, "f(x)")),
+    "doubling structs": ("FIELDS", 1, structs(40, "a, b")),
     "terms": ("TERMS", 2, main(f"y = x{' + x' * (limits.TERMS.most + 1)};")),
     "doubling calls": ("INLINED_SIZE", 1, functions(40, "f(x) + f(x + 1)")),
     "dimensions": ("DIMENSIONS", 3, dimensions(limits.DIMENSIONS.most + 1)),
+    "nested structs": ("NESTING", 1, structs(300, "a")),
+    "doubling structs": ("FIELDS", 1, structs(40, "a, b")),
     "range": ("RANGE_SIZE", 2, main("range k = 2147483648;\ny += x * k;")),
     "history": ("TIME_INDEX", 2, main("y = x(-268435457);")),
     "history of 2^32 + 1": ("TIME_INDEX", 2, main("y = x(-4294967297);")),
@@ -63,6 +71,16 @@ PAST = {
         "EVALUATION",
         2,
         main("while (n = 1; n) { n = n + 2; } range k = n; y += x(-k);"),
+    ),
+    "long collapse in a size": (
+        "EVALUATION",
+        2,
+        main("range i = 2000000000; n += i % 2; range k = n; y += x(-k);"),
+    ),
+    "large array in a size": (
+        "EVALUATION",
+        2,
+        main("range i = 1000000000; t[i] = i % 2; range k = t[5]; y += x(-k);"),
     ),
     "2^64 elements": (
         "MEMORY",
@@ -134,6 +152,19 @@ def test_a_huge_file_is_not_read_whole(tmp_path):
 def test_a_size_that_comes_from_an_input():
     program = idea.compile(main("range k = n;\ny += x * k;", "stream float x, dint n"))
     assert_past(limits.RANGE_SIZE, 2, lambda: program([1], 2**32 + 1))
+
+
+def test_memory_is_summed_over_the_variables():
+    text = "a, b, c main(float x) { range r = 2000000000; a[r] = x; b[r] = x * r; c[r] = x + r; }"
+    # No one line is at fault.
+    assert_past(limits.MEMORY, None, lambda: idea.compile(text)(1))
+
+
+def test_periods_whose_common_multiple_overflows():
+    primes = 101, 103, 107, 109, 113, 127, 131, 137, 139, 149, 151
+    held = "".join(f"a{p} = x({p - 1}); range k{p} = {p}; b{p}(k{p}) = a{p};" for p in primes)
+    text = main(f"{held} y = {' + '.join(f'b{p}' for p in primes)};", "stream int x")
+    assert idea.compile(text)(np.arange(151)).tolist() == [sum(p - 1 for p in primes)] * 101
 
 
 def test_tokens_larger_than_the_stack():
