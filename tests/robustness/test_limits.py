@@ -50,7 +50,7 @@ PAST = {
     "indices": ("NESTING", 2, main(f"y = x{'[0]' * 300};")),
     "blocks": ("NESTING", 2, main(f"{'if (x > 0) {' * 300} y = x; {'}' * 300}")),
     "else if": ("NESTING", 2, main(f"{'if (x > 0) y = 1; else ' * 300} y = 0;")),
-    "doubling structs": ("FIELDS", 1, structs(40, "a, b")),
+    "calls": ("NESTING", 1, functions(300, "f(x)")),
     "terms": ("TERMS", 2, main(f"y = x{' + x' * (limits.TERMS.most + 1)};")),
     "doubling calls": ("INLINED_SIZE", 1, functions(40, "f(x) + f(x + 1)")),
     "dimensions": ("DIMENSIONS", 3, dimensions(limits.DIMENSIONS.most + 1)),
