@@ -83,6 +83,8 @@ def call_kernel(
     returned = kernel(*(array.copy()[()] for array in used[: len(inputs)]))
     if not outputs:
         return
+    if returned is None:
+        raise RunError(f"the kernel '{name}' returned None", span)
     results = [returned] if len(outputs) == 1 else returned
     if not hasattr(results, "__len__") or len(results) != len(outputs):
         raise RunError(f"the kernel '{name}' must return {len(outputs)} values", span)

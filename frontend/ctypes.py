@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from xdsl.dialects.builtin import ComplexType, IntegerType, Signedness, f32, f64
@@ -24,6 +25,16 @@ class Type:
 
     def __str__(self) -> str:
         return self.name
+
+    @cached_property
+    def depth(self) -> int:
+        """How many structs lie around its deepest number."""
+        return max((1 + field.depth for _, field in self.fields), default=0)
+
+    @cached_property
+    def field_count(self) -> int:
+        """With the fields of the structs inside it."""
+        return sum(1 + field.field_count for _, field in self.fields)
 
     @property
     def element(self) -> Attribute:

@@ -14,6 +14,7 @@ class Sources:
 
     texts: dict[str, str] = field(default_factory=dict)
     warnings: list[IdeaWarning] = field(default_factory=list)
+    _warned: set[tuple[str, Span]] = field(default_factory=set, init=False, repr=False)
 
     def add(self, file: str, text: str) -> None:
         self.texts[file] = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -44,7 +45,8 @@ class Sources:
 
     def warn(self, message: str, span: Span, hint: str | None = None) -> None:
         # A function is resolved once for each way that it is called.
-        if not any((w.message, w.span) == (message, span) for w in self.warnings):
+        if (message, span) not in self._warned:
+            self._warned.add((message, span))
             warning = IdeaWarning(message, span, hint=hint)
             warning.sources = self.texts
             self.warnings.append(warning)

@@ -1,8 +1,9 @@
 """Idea's grammar."""
 
+import re
 from collections.abc import Callable
 
-from idea.diagnostics import CompileError
+from idea.diagnostics import CompileError, Span
 from idea.frontend import ctypes
 from idea.frontend.expressions import Apply, Binary, Expr, ExpressionParser, Name, Unary
 from idea.frontend.idea import syntax
@@ -13,13 +14,14 @@ COLLAPSES = ("+=", "-=", "*=", "/=", "&=", "|=", "^=", "&&=", "||=", "^^=", ">?=
 
 _INTEGER_BITS = {"char": 8, "short": 16, "int": 32, "dint": 64, "INT": 64}
 _REALS = {t.name: t for t in (ctypes.FLOAT, ctypes.DOUBLE, ctypes.COMPLEX, ctypes.DCOMPLEX)}
-_TYPE_WORDS = (*_INTEGER_BITS, *_REALS, "unsigned")
+TYPE_WORDS = (*_INTEGER_BITS, *_REALS, "unsigned")
 _LEVELS = ("||", "^^", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
 # `range`, `kernel` and `import` are keywords only where a statement starts with them.
 _KEYWORDS = (
     "if else when switch case default break for while do struct stream statedef statemachine"
 )
 _CLOSERS = {"(": ")", "[": "]"}
+_IMAGINARY = re.compile(r"([\d.]+(?:e[+-]?\d+)?)[ij]", re.IGNORECASE)
 
 
 class Parser(ExpressionParser):
@@ -28,7 +30,7 @@ class Parser(ExpressionParser):
     POWER_HINT = "a power is written x`2"
     LEXICON = Lexicon(
         operators=(*" ".join(_LEVELS).split(), *COLLAPSES, *"()[]{},;.?:=!~#`"),
-        keywords=frozenset((*_KEYWORDS.split(), *_TYPE_WORDS)),
+        keywords=frozenset((*_KEYWORDS.split(), *TYPE_WORDS)),
     )
 
     def __init__(self, text: str, file: str) -> None:
@@ -45,7 +47,7 @@ class Parser(ExpressionParser):
 
     def unary(self) -> Expr:
         start = self.peek().span
-        if self.at("(") and self.peek(1).text in _TYPE_WORDS:
+        if self.at("(") and self.peek(1).text in TYPE_WORDS:
             self.advance()
             type = self.scalar_type()
             self.expect(")")
@@ -66,9 +68,15 @@ class Parser(ExpressionParser):
         if self.accept("#"):
             name = self.expect_name("a range after '#'")
             return Unary(self.since(start), "#", name)
+        if self.peek().kind == "number" and (match := _IMAGINARY.fullmatch(self.peek().text)):
+            hint = f"name the imaginary unit, 'complex j = {{0, 1}};', and write '{match[1]} * j'"
+            raise CompileError("syntax", "there are no imaginary literals", start, hint=hint)
         if not self.at("["):
             return super().primary()
         parts = self.subscript()
+        if self.peek().kind != "name" and not self.at("["):
+            message = "there are no array literals"
+            raise CompileError("syntax", message, self.since(start), hint=syntax.TABLE_HINT)
         with self.nested():
             base = self.primary() if self.at("[") else self.expect_name("the name of a family")
         return syntax.Family(self.since(start), parts, base)
@@ -83,7 +91,7 @@ class Parser(ExpressionParser):
         return ctypes.INTEGERS[bits, unsigned]
 
     def optional_type(self) -> syntax.TypeName | None:
-        if self.at(*_TYPE_WORDS):
+        if self.at(*TYPE_WORDS):
             return self.scalar_type()
         if self.accept("struct"):
             return self.expect_name("the name of a struct")
@@ -136,14 +144,14 @@ class Parser(ExpressionParser):
             return [self.kernel()]
         if self.starts_function():
             return [self.function()]
-        if self.at(*_TYPE_WORDS) and self.starts_function(1):
+        if self.at(*TYPE_WORDS) and self.starts_function(1):
             hint = "name the output instead, as in 'y twice(float x) { y = 2 * x; }'"
             raise CompileError("syntax", "a function's outputs have no types", start, hint=hint)
         return self.statement()
 
     def starts_kernel(self) -> bool:
         following = self.peek(1)
-        return following.kind == "name" or following.text in (*_TYPE_WORDS, "struct", "stream")
+        return following.kind == "name" or following.text in (*TYPE_WORDS, "struct", "stream")
 
     def starts_function(self, ahead: int = 0) -> bool:
         if self.peek(ahead).kind != "name":
@@ -229,6 +237,11 @@ class Parser(ExpressionParser):
         if self.at("return") and self.peek(1).text not in ("=", ",", *COLLAPSES):
             hint = "set the output that the header names, as in 'y = x;'"
             raise CompileError("syntax", "there is no 'return'", self.peek().span, hint=hint)
+        if self.at("import") and self.peek(1).kind in ("string", "name"):
+            message = "an 'import' can stand only at the top level"
+            raise CompileError(
+                "syntax", message, self.peek().span, hint="move it to the first line"
+            )
         if self.at("range") and self.peek(1).kind == "name":
             self.advance()
             return self.separated(self.range_definition)
@@ -239,7 +252,7 @@ class Parser(ExpressionParser):
                 call = self.suffix(name)
                 assert isinstance(call, Apply)
                 return [syntax.CallStatement(name.span, call)]
-        if self.peek().kind != "name" and not self.at("[", "stream", "struct", *_TYPE_WORDS):
+        if self.peek().kind != "name" and not self.at("[", "stream", "struct", *TYPE_WORDS):
             raise self.unexpected("a statement")
         targets = self.separated(self.target)
         if self.at(";") and (targets[0].type or targets[0].stream):
@@ -286,7 +299,9 @@ class Parser(ExpressionParser):
         labels: list[Expr] = []
         cases: list[list[Statement]] = []
         default: list[Statement] | None = None
+        stacked: list[Span] = []
         while not self.accept("}"):
+            start = self.peek().span
             if self.accept("case"):
                 labels.append(self.expression())
                 cases.append(self.case_body())
@@ -294,8 +309,10 @@ class Parser(ExpressionParser):
                 default = self.case_body()
             else:
                 raise self.unexpected("'case' or '}'")
+            if self.peek(-1).text == ":" and not self.at("}"):
+                stacked.append(start)
         self.accept(";")
-        return syntax.Switch(keyword.span, value, [*cases, default or []], labels)
+        return syntax.Switch(keyword.span, value, [*cases, default or []], labels, stacked)
 
     def case_body(self) -> list[Statement]:
         self.expect(":")
@@ -330,7 +347,7 @@ class Parser(ExpressionParser):
         self.expect(";" if keyword.text == "for" else ")")
         steps = self.equations(")") if keyword.text == "for" else []
         body = [*self.statement(), *steps]
-        return syntax.Loop(keyword.span, starts, condition, body, tests_first=True)
+        return syntax.Loop(keyword.span, starts, condition, body, tests_first=True, steps=steps)
 
     def lacks_starts(self) -> bool:
         return all(self.peek(ahead).text != ";" for ahead in range(self.past(-1, "(")))

@@ -143,7 +143,7 @@ class _Resolver:
     def input(self, scope: Scope, target: syntax.Target) -> Variable:
         variable = Variable(target.name, target.span, families=target.families)
         variable.declared, variable.stream = (
-            scope.type(target.type),
+            scope.type(target),
             target.stream or bool(target.time),
         )
         limits.DIMENSIONS.check(len(target.dimensions), target.span)
@@ -188,9 +188,11 @@ class _Resolver:
         for target in source.outputs:
             output = scope.names.get(target.name)
             if output is None:
-                raise CompileError(
-                    "name", f"the output '{target.name}' has no equation", target.span
+                hint = scope.loop_hint(target.name)
+                message = (
+                    f"the output '{target.name}' has no equation{' outside a loop' * bool(hint)}"
                 )
+                raise CompileError("name", message, target.span, hint=hint)
             if not isinstance(output := scope.lookup(Name(target.span, target.name)), Variable):
                 raise CompileError(
                     "name", f"the output '{target.name}' is not a variable", target.span
@@ -228,7 +230,7 @@ class _Resolver:
                 raise CompileError("type", message, target.span)
         for target in source.outputs:
             ranges = [scope.declared_dimension(target, group, True) for group in target.dimensions]
-            output = scope.new_variable(target.name, target.span, ranges, scope.type(target.type))
+            output = scope.new_variable(target.name, target.span, ranges, scope.type(target))
             function.outputs.append(output)
         inputs = function.inputs[: len(source.inputs)]
         function.body.append(

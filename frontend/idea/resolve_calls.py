@@ -160,6 +160,10 @@ def _argument(expressions: Expressions, node: Expr, formal: syntax.Target, name:
     whole = next((ranges for ranges in plain if len(ranges) == rank), [])
     if not whole and not (reads and reads[0] is value):
         whole = free_ranges(value)[-rank:]
+    if not whole and not reads:
+        message = f"the input '{formal.name}' of '{name}' is an array, but this is a single value"
+        hint = "gather a stream's tokens into frames, as in 'range n = 8; frame[n] = x(n);'"
+        raise CompileError("range", message, node.span, hint=hint)
     if len(whole) != rank:
         message = (
             f"the input '{formal.name}' of '{name}' is an array,"
@@ -229,7 +233,9 @@ def _read_result(
         message = (
             f"the output '{output.name}' of '{callee.name}' is an array with a size of its own"
         )
-        hint = f"make the call the whole right side, as in 'v[i] = {callee.name}(...);'"
+        remedy = "make the call the whole right side" if left is None else "index the left side"
+        spelled = "".join(f"[{over.name}]" for over in output.dimensions)
+        hint = f"{remedy}, as in 'v{spelled} = {callee.name}(...);'"
         raise CompileError("range", message, call.span, hint=hint)
     for axis, over in zip(unbound, spare[len(spare) - len(unbound) :]):
         indices[axis] = over

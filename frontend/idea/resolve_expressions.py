@@ -21,7 +21,7 @@ from idea.frontend.expressions import (
     Ternary,
     Unary,
 )
-from idea.frontend.idea import model, syntax
+from idea.frontend.idea import hints, model, syntax
 from idea.frontend.idea.builtins import ARITY, BUILTIN_NAMES, TIMERS, TRANSFORMS
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.scopes import Scope, StateName
@@ -68,6 +68,7 @@ class Expressions:
     """What must hold for C to evaluate the expression."""
     polling: bool = False
     """In the condition of a `when`, where an absent token counts as 0."""
+    use: hints.Use = "value"
 
     def resolve(self, node: Expr) -> Expr:
         span = node.span
@@ -130,7 +131,10 @@ class Expressions:
         if isinstance(base, Name) and (
             base.name not in BUILTIN_NAMES or self.place.scope.find(base.name)
         ):
-            meaning = self.place.scope.lookup(base)
+            called = bool(suffixes) and isinstance(suffixes[0], Apply)
+            meaning = self.place.scope.lookup(
+                base, "call" if called else "value" if suffixes else self.use
+            )
         result: Expr
         if isinstance(meaning, Variable):
             result = self.read(meaning, suffixes, node.span)
@@ -185,8 +189,13 @@ class Expressions:
             raise CompileError("range", f"'{variable.name}' {has}", span, hint=hint)
         if len(times) > 1 or (times and not times[0].arguments):
             raise CompileError("type", f"'{variable.name}' takes one time index", span)
-        indices = [self.comma([self.resolve(part) for part in group]) for group in groups]
-        time = self.comma([self.time(part) for part in times[0].arguments]) if times else None
+        indices = [
+            self.comma([replace(self, use="index").resolve(part) for part in group])
+            for group in groups
+        ]
+        time = None
+        if times:
+            time = self.comma([replace(self, use="time").time(part) for part in times[0].arguments])
         return model.Read(span, variable, indices, time, self.polling)
 
     @staticmethod
@@ -205,10 +214,31 @@ class Expressions:
         if isinstance(node, Binary) and node.operator in ("+", "-"):
             right = self.time(node.right) if node.operator == "+" else self.resolve(node.right)
             return Binary(node.span, node.operator, self.time(node.left), right)
-        meaning = self.place.scope.find(node.name) if isinstance(node, Name) else None
-        if isinstance(meaning, Range) and meaning.infinite:
+        if self.is_now(node):
             return model.Literal(node.span, 0, ctypes.INT)
+        if isinstance(node, Binary) and (hint := self.rate_change(node)):
+            message = "an infinite range cannot be scaled in a time index"
+            raise CompileError("range", message, node.span, hint=hint)
         return self.resolve(node)
+
+    def is_now(self, node: Expr) -> bool:
+        meaning = self.place.scope.find(node.name) if isinstance(node, Name) else None
+        return isinstance(meaning, Range) and meaning.infinite
+
+    def rate_change(self, time: Binary) -> str | None:
+        """How to write what a textbook means by `x(2 * t)` or `x(t / 2)`."""
+        now, factor = (time.left, time.right)
+        if time.operator == "*" and self.is_now(factor):
+            now, factor = factor, now
+        if not self.is_now(now) or not isinstance(factor, Name | Number):
+            return None
+        if isinstance(factor, Number) and not ctypes.literal(factor.text, factor.span)[0]:
+            return None
+        n = factor.name if isinstance(factor, Name) else factor.text
+        return {
+            "*": f"to keep the last of every {n} tokens, write 'y = x({n} - 1);'",
+            "/": f"to repeat each token {n} times, write 'range p = {n}; y(p) = x;'",
+        }.get(time.operator)
 
     def firing_count(self, span: Span) -> Expr:
         """An infinite range as a value: a counter, which keeps pace with its reader."""

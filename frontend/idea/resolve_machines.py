@@ -67,7 +67,7 @@ class Machines:
     @staticmethod
     def states_of(place: Place, machine: syntax.Machine) -> list[str]:
         if place.scope.find(machine.statedef.name) is None:
-            raise place.scope.unknown(machine.statedef, "statedef")
+            raise place.scope.unknown(machine.statedef, "statedef", syntax.StateDefinition)
         statedef = place.scope.lookup(machine.statedef)
         if not isinstance(statedef, syntax.StateDefinition):
             raise CompileError(

@@ -12,7 +12,7 @@ from idea.frontend.idea.parser import is_name
 from idea.frontend.idea.resolve_calls import Calls
 from idea.frontend.idea.resolve_expressions import Expressions, Place
 from idea.frontend.idea.resolve_machines import Machines
-from idea.frontend.idea.scopes import Scope, second_definition
+from idea.frontend.idea.scopes import Scope, placed, second_definition
 from idea.frontend.sources import Sources
 
 
@@ -75,10 +75,10 @@ class Statements:
             equation = place.define(variable, value, target.span, indices)
             equation.time, equation.operator = time, source.operator
             equation.anchor = expressions.parts.anchor
-            self.find_collapsed(equation)
+            self.find_collapsed(equation, is_step=source in scope.steps)
             _match_dimensions(scope, target, variable)
 
-    def find_collapsed(self, equation: model.Equation) -> None:
+    def find_collapsed(self, equation: model.Equation, *, is_step: bool) -> None:
         name = equation.target.name
         left = {*(r for group in equation.indices for r in group), *equation.time}
         if missing := [r for r in equation.members if r not in left]:
@@ -100,7 +100,14 @@ class Statements:
         if equation.operator != "=" and not equation.collapsed:
             message = f"'{equation.operator}' has no range to collapse, so there is one term"
             if equation.target.typed_as is not None:
-                hint = f"to update it, write '{name} = {name} {equation.operator[:-1]} ...'"
+                operator = equation.operator[:-1]
+                update = {">?": f"max({name}, ...)", "<?": f"min({name}, ...)"}.get(
+                    operator, f"{name} {operator} ..."
+                )
+                hint = f"to update it, write '{name} = {update}'"
+                if is_step:
+                    message = f"'{equation.operator}' is a collapse, so it cannot step '{name}'"
+                    raise CompileError("range", message, equation.span, hint=hint)
                 self.sources.warn(message, equation.span, hint)
                 return
             hint = f"to accumulate over time, write '{name} = {name}(-1) + ...'"
@@ -155,6 +162,9 @@ class Statements:
         condition = expressions.resolve(source.condition)
         if isinstance(source, syntax.Switch):
             choice = self.case_number(expressions, condition, source.labels)
+            for span in source.stacked:
+                hint = "repeat the equations, or write 'break;' if it is meant to do nothing"
+                self.sources.warn("this case is empty, and does not fall through", span, hint)
         else:
             choice = _truth(condition)
         if waits:
@@ -213,6 +223,7 @@ class Statements:
         place.statements.append(loop)
 
         body = header.inner(updates={carry.current.name: carry.update for carry in loop.carries})
+        body.steps = _steps(source)
         body.fill(source.body)
         require_all_set(body)
         if source.tests_first:
@@ -261,7 +272,7 @@ class Statements:
             part.slack = {axis: r.slack for axis, r in enumerate(ranges) if r.slack is not None}
         after = outside.outer.defines.get(target) if outside.outer else None
         current.typed_as, start.stream = None, target.stream
-        current.declared = outside.type(target.type) or (after.declared if after else None)
+        current.declared = outside.type(target) or (after.declared if after else None)
         current.stream = update.stream = True
         header.add(target.name, current)
         self.equation(place, source, [start])
@@ -271,8 +282,21 @@ class Statements:
 
 def require_all_set(scope: Scope) -> None:
     for variable in scope.unset:
-        hint = "inputs belong in the header of 'main'"
+        hint = scope.loop_hint(variable.name) or "inputs belong in the header of 'main'"
         raise CompileError("name", f"'{variable.name}' has no equation", variable.span, hint=hint)
+
+
+def _steps(loop: syntax.Loop) -> frozenset[syntax.Equation]:
+    """Those in the header of a `for`, and the body's arithmetic on what the condition tests."""
+    tested = {node.name for node in loop.condition.walk() if isinstance(node, Name)}
+    counting = (
+        statement
+        for statement, _ in placed(loop.body)
+        if isinstance(statement, syntax.Equation)
+        and statement.operator in ("+=", "-=", "*=", "/=")
+        and statement.targets[0].name in tested
+    )
+    return frozenset((*loop.steps, *counting))
 
 
 def _truth(condition: Expr) -> Expr:
@@ -297,7 +321,7 @@ def _require_no_ranges(value: Expr, what: str, allowed: Sequence[Range] = ()) ->
 
 def _left_side(scope: Scope, target: syntax.Target) -> tuple[list[list[Range]], list[Range]]:
     indices = [[scope.range(node) for node in group] for group in target.dimensions]
-    time = [r for r in map(scope.range, target.time) if not r.infinite]
+    time = [r for node in target.time if not (r := scope.range(node, "time")).infinite]
     used = [r for group in (*indices, time) for r in group]
     if repeated := [r for r in used if used.count(r) > 1]:
         message = f"'{repeated[0].name}' is used twice on the left"

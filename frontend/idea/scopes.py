@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from idea import limits
-from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.diagnostics import CompileError, Span
 from idea.frontend import ctypes
 from idea.frontend.ctypes import Type
 from idea.frontend.expressions import Apply, Binary, Expr, Name, Number, Unary
-from idea.frontend.idea import model, syntax
+from idea.frontend.idea import hints, model, syntax
 from idea.frontend.idea.builtins import BUILTIN_NAMES
 from idea.frontend.idea.model import Range, Variable
-from idea.frontend.idea.parser import is_name
+from idea.frontend.idea.parser import TYPE_WORDS, is_name
 
 
 class Ambiguous(NamedTuple):
@@ -116,6 +116,10 @@ class Scope:
     unset: list[Variable] = field(default_factory=list)
     sizes: list[tuple[Variable, Expr]] = field(default_factory=list)
     """The sizes of ranges, still to be resolved."""
+    loops: list[syntax.Loop] = field(default_factory=list)
+    """Those directly in this scope."""
+    steps: frozenset[syntax.Equation] = frozenset()
+    """In a loop: the equations that move it towards its end."""
 
     @property
     def is_top(self) -> bool:
@@ -128,27 +132,42 @@ class Scope:
             scope = scope.outer
         return scope.names[name] if scope else None
 
-    def lookup(self, name: Name) -> Meaning:
+    def lookup(self, name: Name, use: hints.Use = "value") -> Meaning:
         meaning = self.find(name.name)
         if meaning is None:
-            raise self.unknown(name)
+            hint = self.loop_hint(name.name) or hints.unknown_name(
+                name.name, use, [*BUILTIN_NAMES, *self.visible(object)]
+            )
+            raise _unknown("name", name, hint)
         if isinstance(meaning, Ambiguous):
             message = f"several loops iterate on '{name.name}', so it has no one value after them"
             notes = [(span, "one of them starts it here") for span in meaning]
             raise CompileError("name", message, name.span, notes=notes)
         return meaning
 
-    def unknown(self, name: Name, what: str = "name", hint: str | None = None) -> CompileError:
-        known, scope = set(BUILTIN_NAMES if what == "name" else ()), self
-        while True:
-            known.update(scope.names)
-            if scope.outer is None:
-                break
+    def unknown(self, name: Name, what: str, kind: type) -> CompileError:
+        return _unknown(what, name, hints.nearest(name.name, self.visible(kind)))
+
+    def outwards(self) -> Iterator[Scope]:
+        scope: Scope | None = self
+        while scope is not None:
+            yield scope
             scope = scope.outer
-        nearest = did_you_mean(name.name, sorted(known))
-        return CompileError(
-            "name", f"unknown {what} '{name.name}'", name.span, hint=nearest or hint
-        )
+
+    def visible(self, kind: type) -> list[str]:
+        names = (item for scope in self.outwards() for item in scope.names.items())
+        return sorted(name for name, meaning in names if isinstance(meaning, kind))
+
+    def loop_hint(self, name: str) -> str | None:
+        """For a name with no equation here, if it has one in the body of a loop."""
+        pending = [loop for scope in self.outwards() for loop in scope.loops]
+        while pending:
+            for statement, _ in placed(pending.pop().body):
+                if isinstance(statement, syntax.Loop):
+                    pending.append(statement)
+                if any(target.name == name for target in _targets(statement)):
+                    return hints.local_to_loop(name)
+        return None
 
     def add(self, name: str, meaning: Meaning) -> None:
         if name in self.names:
@@ -156,27 +175,32 @@ class Scope:
             raise second_definition(name, second, first)
         self.names[name] = meaning
 
-    def type(self, name: syntax.TypeName | None) -> Type | None:
+    def type(self, target: syntax.Target) -> Type | None:
+        name = target.type
         if not isinstance(name, Name):
             return name
         meaning = self.find(name.name)
         if not isinstance(meaning, Struct):
-            hint = "the types are char, short, int, dint, INT, float, double, complex and dcomplex"
-            raise self.unknown(name, "type", hint)
+            # `y max= v[k]` reads as a variable `max` of type `y`.
+            hint = (
+                hints.nearest(name.name, [*TYPE_WORDS, *self.visible(Struct)])
+                or hints.collapse(target.name)
+                or "the types are char, short, int, dint, INT, float, double, complex and dcomplex"
+            )
+            raise _unknown("type", name, hint)
         return meaning.type
 
-    def range(self, node: Expr) -> Range:
+    def range(self, node: Expr, use: hints.Use = "index") -> Range:
         """The range that a plain index on the left names."""
         if not isinstance(node, Name):
-            hint = "move the arithmetic to the right side"
-            if isinstance(node, Number):
-                declaration = f"range i = {node.text};"
-                hint = f"one equation sets all elements: declare '{declaration}' and index by it"
+            hint = hints.not_a_range(
+                use, constant=not any(isinstance(n, Name) for n in node.walk())
+            )
             raise CompileError(
                 "range", "an index on the left must be a range", node.span, hint=hint
             )
         if self.find(node.name) is None:
-            raise self.unknown(node, "range", f"declare it, as in 'range {node.name} = 8;'")
+            raise _unknown("range", node, hints.unknown_range(node.name, use, self.visible(Range)))
         if not isinstance(meaning := self.lookup(node), Range):
             raise CompileError("range", f"'{node.name}' is not a range", node.span)
         return meaning
@@ -247,21 +271,14 @@ class Scope:
         flat = list(placed(statements))
         definitions: dict[str, list[Definition]] = {}
         for statement, path in flat:
-            targets: list[syntax.Target] = []
             match statement:
-                case syntax.Machine():
-                    targets = [statement.variable]
                 case syntax.Function() | syntax.StateDefinition():
                     self.add(statement.name, statement)
                 case syntax.Struct():
                     self.add(statement.name, Struct(statement.span, self._struct_type(statement)))
-                case syntax.Equation():
-                    targets = statement.targets
-                case syntax.Declaration():
-                    targets = [statement.target]
                 case syntax.Loop():
-                    targets = [start.targets[0] for start in statement.starts]
-            for target in targets:
+                    self.loops.append(statement)
+            for target in _targets(statement):
                 definitions.setdefault(target.name, []).append(Definition(target, path, statement))
         self._add_ranges([s for s, _ in flat if isinstance(s, syntax.RangeDefinition)])
         for same_name in definitions.values():
@@ -272,7 +289,7 @@ class Scope:
     def _struct_type(self, struct: syntax.Struct) -> Type:
         fields: dict[str, Type] = {}
         for target in struct.fields:
-            type = self.type(target.type)
+            type = self.type(target)
             if type is None or target.dimensions or target.time or target.stream:
                 message = "a field has a type and a name, and is not an array or a stream"
                 raise CompileError("type", message, target.span, hint="make an array of structs")
@@ -281,7 +298,10 @@ class Scope:
             fields[target.name] = type
         if not fields:
             raise CompileError("type", "a struct needs at least one field", struct.span)
-        return Type(struct.name, "struct", fields=tuple(fields.items()))
+        made = Type(struct.name, "struct", fields=tuple(fields.items()))
+        limits.NESTING.check(made.depth, struct.span)
+        limits.FIELDS.check(made.field_count, struct.span)
+        return made
 
     def _add_ranges(self, definitions: Sequence[syntax.RangeDefinition]) -> None:
         copies = []
@@ -382,7 +402,7 @@ class Scope:
         ):
             message = f"'{target.name}' has different dimensions in two places"
             raise CompileError("range", message, target.span, notes=notes)
-        owner, type = variable.typed_as or variable, self.type(target.type)
+        owner, type = variable.typed_as or variable, self.type(target)
         if type and owner.declared and type != owner.declared:
             message = f"'{target.name}' is declared as {owner.declared} and as {type}"
             raise CompileError("type", message, target.span, notes=notes)
@@ -392,6 +412,24 @@ class Scope:
     def inner(self, **changes: object) -> Scope:
         """A scope inside this one, in the same function."""
         return replace(Scope(self.function, self, self.loop), **changes)  # type: ignore[arg-type]
+
+
+def _targets(statement: syntax.Statement) -> list[syntax.Target]:
+    """What a statement declares or defines in the scope around it."""
+    match statement:
+        case syntax.Machine():
+            return [statement.variable]
+        case syntax.Equation():
+            return statement.targets
+        case syntax.Declaration():
+            return [statement.target]
+        case syntax.Loop():
+            return [start.targets[0] for start in statement.starts]
+    return []
+
+
+def _unknown(what: str, name: Name, hint: str | None) -> CompileError:
+    return CompileError("name", f"unknown {what} '{name.name}'", name.span, hint=hint)
 
 
 def _first_clash(definitions: Sequence[Definition]) -> tuple[syntax.Target, syntax.Target] | None:

@@ -11,6 +11,11 @@ from idea.frontend.expressions import Apply, Expr, Name
 TypeName = Type | Name
 """A built-in type, or the name of a struct."""
 
+TABLE_HINT = (
+    "a table is an input, 'float h[k]', or an equation over a range,"
+    " 'h[k] = k == 0 ? 1 : k == 1 ? 2 : 3;'"
+)
+
 
 @dataclass(eq=False)
 class Family(Expr):
@@ -87,6 +92,8 @@ class Switch(Conditional):
     """The last case is the default."""
 
     labels: list[Expr]
+    stacked: list[Span]
+    """The labels that another follows at once, which in C would share its statements."""
 
 
 @dataclass(eq=False)
@@ -96,6 +103,7 @@ class Loop(Statement):
     body: list[Statement]
     """The steps of a `for` included."""
     tests_first: bool
+    steps: list[Equation] = field(default_factory=list)
 
 
 @dataclass(eq=False)

@@ -17,6 +17,7 @@ from idea.frontend.ctypes import (
     promoted,
 )
 from idea.frontend.idea.builtins import COMPLEX_FUNCTIONS
+from idea.frontend.idea.syntax import TABLE_HINT
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 LOGICAL = ("&&", "||", "^^")
@@ -99,7 +100,7 @@ def require_convertible(source: Type, target: Type, span: Span) -> None:
 def constructed(items: Sequence[Type], span: Span) -> Type:
     """The type of `{re, im}` where no declaration says otherwise."""
     if len(items) != 2:
-        hint = "declare a struct by its name; an array is set by an equation, or is an input"
+        hint = f"declare a struct by its name; {TABLE_HINT}"
         raise CompileError(
             "type", "'{...}' makes a struct, or a complex number from two parts", span, hint=hint
         )

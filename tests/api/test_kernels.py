@@ -57,6 +57,12 @@ def test_an_unsuitable_result_is_a_run_error(compile, result):
     assert raised.value.line in (1, 2)
 
 
+def test_a_kernel_that_returns_nothing_is_told_so(compile):
+    with pytest.raises(idea.RunError, match="'f' returned None") as raised:
+        compile(ONE, f=lambda v: None)([1])
+    assert raised.value.line in (1, 2)
+
+
 def test_an_unbound_kernel_is_a_name_error(compile):
     with pytest.raises(idea.CompileError, match="not bound") as raised:
         compile(ONE)([1])
