@@ -10,6 +10,7 @@ from typing import TypeVar
 from xdsl.dialects import arith, scf
 from xdsl.dialects.builtin import (
     DYNAMIC_INDEX,
+    ComplexType,
     DenseArrayBase,
     DenseIntOrFPElementsAttr,
     FloatAttr,
@@ -29,12 +30,14 @@ from idea.dialects.context import OPS_BY_NAME
 from idea.dialects.lanes import PREDICATES
 from idea.dialects.types import (
     INDEX,
+    RecordType,
     bit_width,
     is_real,
     is_stream,
     lane_count,
     lane_type,
     shaped_like,
+    signless,
 )
 
 _Op = TypeVar("_Op", bound=Operation)
@@ -176,6 +179,13 @@ class Build:
         if type == INDEX and number >= 0:
             value.name_hint = f"c{int(number)}"
         return value
+
+    def zero(self, type: Attribute) -> SSAValue:
+        if isinstance(type, RecordType):
+            return self.pure("range.pack", [self.zero(signless(f)) for f in type.fields], type)
+        if isinstance(type, ComplexType):
+            return self.pure("complex.create", [self.zero(type.element_type)] * 2, type)
+        return self.constant(0, type)
 
     def lane_constants(self, numbers: Sequence[float], element: Attribute) -> SSAValue:
         type = VectorType(element, [len(numbers)])

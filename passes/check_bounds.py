@@ -16,7 +16,7 @@ from idea.passes.analysis.bounds import Bounds, extent_of
 from idea.passes.analysis.evaluate import Evaluator, depends_on_streams
 from idea.passes.base import ProgramPass
 from idea.passes.check_rates import CheckRates
-from idea.passes.rewriting import replace, walk, zero_of
+from idea.passes.rewriting import replace, walk
 
 _Read = ranges.ReadOp | stream.ReadOp
 _MOST_POINTS = 1 << 20
@@ -69,9 +69,7 @@ class _Checker:
             value = b.read(read.variable, indices, read.time or 0, or_zero=bool(read.or_zero))
         else:
             value = b.read(read.variable, indices)
-        replace(
-            read, [value if inside is None else b.select(inside, value, zero_of(b, value.type))]
-        )
+        replace(read, [value if inside is None else b.select(inside, value, b.zero(value.type))])
 
     def may_fail(self, read: _Read, index: SSAValue, size: int) -> bool:
         """Raises the error now if it is certain."""

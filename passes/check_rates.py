@@ -96,11 +96,11 @@ def _rate_change_inside(op: Operation, around: Operation) -> CompileError:
 
 
 def _check(network: Network) -> None:
-    clocks = Rates(network).clocks
+    clocks, settled = Rates(network).clocks, set[stream.BranchOp]()
     for statement in network.statements:
         for node in statement.nodes:
             if statement.grouped and not any(branch.tolerant for branch, _ in node.cases):
-                _require_tokens(node, clocks)
+                _require_tokens(node, clocks, settled)
             for variable in node.windows:
                 _require_shared_rate(variable, len(node.members), node.op, clocks)
             if clocks.depth(statement) and find(node.op, stream.ClockOp):
@@ -118,9 +118,16 @@ def _check(network: Network) -> None:
         _check(inner)
 
 
-def _require_tokens(node: Node, clocks: Clocks) -> None:
+def _require_tokens(node: Node, clocks: Clocks, settled: set[stream.BranchOp]) -> None:
+    """`settled` collects the branches whose selectors always have a token, to ask only once."""
     statement = clocks.network.statement_of[node]
-    for variable in (*node.windows, *(branch.selector for branch, _ in node.cases)):
+    selectors = []
+    for depth, (branch, _) in enumerate(node.cases):
+        if branch in settled or clocks.implies(node.cases[:depth], branch.selector, statement):
+            settled.add(branch)
+        else:
+            selectors.append(branch.selector)
+    for variable in (*node.windows, *selectors):
         if variable not in node.polls and not clocks.implies(node.cases, variable, statement):
             level = clocks.level(variable)
             assert level

@@ -18,7 +18,7 @@ from idea.passes.base import ProgramPass
 from idea.passes.check_rates import record_windows
 from idea.passes.lower_branches.masks import holds
 from idea.passes.prune import Prune
-from idea.passes.rewriting import erase, find, move, replace, splice, zero_of
+from idea.passes.rewriting import erase, find, move, replace, splice
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class _Loop:
             self.arrays[variable] = array
             if history:
                 with b.map(extents) as at:
-                    b.write(zero_of(b, signless(type.element)), array, at)
+                    b.write(b.zero(signless(type.element)), array, at)
 
     def now(self, variable: SSAValue, at: Values) -> SSAValue:
         return self.b.read(self.arrays[variable], [self.b.constant(0), *at])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
-from xdsl.dialects import func, scf
+from xdsl.dialects import arith, func, scf
 from xdsl.dialects.builtin import MemRefType, ModuleOp, VectorType, i1
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
@@ -57,7 +57,8 @@ class _Lowering:
         self.module, self.sites = module, sites
         self.defined = {function.sym_name.data for function in functions(module, Stage.PLANNED)}
         target = target_of(module)
-        self.fuses = target.cpu.has_fma and not target.strict_fp
+        self.leaves_to_llvm = target.llvm_vectorizer
+        self.fuses = target.cpu.has_fma and not target.strict_fp and not self.leaves_to_llvm
 
     def lower(self, function: func.FuncOp) -> None:
         body = function.body.block
@@ -127,12 +128,15 @@ class _Lowering:
                 )
             products = [factors_of(term) is not None for term in op.terms]
             terms = rewriting.splice(op.body.block, b, indices)
-            return [
+            updated = [
                 b.math("fma", *term.owner.operands, total)  # type: ignore[union-attr]
                 if product and operator == "add" and op.reorder and self.fuses
                 else accumulators.take(b, operator, total, term)
                 for operator, total, term, product in zip(op.operators, totals, terms, products)
             ]
+            if op.reorder and self.leaves_to_llvm:
+                _allow_reordering(updated, [t for t, product in zip(terms, products) if product])
+            return updated
 
         starts = [
             b.constant(accumulators.start(o, t), t) for o, t in zip(op.operators, op.result_types)
@@ -187,6 +191,14 @@ def _define_fail(b: Build, words: SSAValue, arguments: Values) -> Values:
 def _load(b: Build, buffer: SSAValue, index: SSAValue) -> SSAValue:
     assert isinstance(buffer.type, MemRefType)
     return b.create("memref.load", [buffer, index], [buffer.type.element_type]).results[0]
+
+
+def _allow_reordering(totals: Values, products: Values) -> None:
+    """LLVM's vectoriser leaves a real collapse alone unless its ops say that it may reorder."""
+    flags = [arith.FastMathFlag.REASSOC, arith.FastMathFlag.ALLOW_CONTRACT]
+    for op in (value.owner for value in (*totals, *products)):
+        if isinstance(op, arith.AddfOp | arith.SubfOp | arith.MulfOp):
+            op.fastmath = arith.FastMathFlagsAttr(flags)
 
 
 def _lower_map(op: ranges.MapOp) -> None:

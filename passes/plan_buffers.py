@@ -59,8 +59,14 @@ class PlanBuffers(Pass):
         total = end + max(
             _plan(function, offsets, end, defined) for function in functions(module, Stage.PLANNED)
         )
-        limits.MEMORY.check(total, None)
-        set_interface(module, replace(interface_of(module), state_bytes=total))
+        interface = interface_of(module)
+        others = (
+            slot.token_bytes * max(slot.history + slot.capacity, 1)
+            for slot in interface.slots
+            if slot.role != "input"
+        )
+        limits.MEMORY.check(total + sum(others), None)
+        set_interface(module, replace(interface, state_bytes=total))
 
 
 def _is_state(op: Operation) -> bool:

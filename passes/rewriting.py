@@ -5,14 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
-from xdsl.dialects.builtin import ComplexType
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 from xdsl.traits import IsTerminator
 
 from idea.dialects import ranges, stream
 from idea.dialects.builder import Build, Values
 from idea.dialects.ranges import declaration_of
-from idea.dialects.types import ArrayType, RecordType, is_stream, signless
+from idea.dialects.types import ArrayType, is_stream
 
 _Op = TypeVar("_Op", bound=Operation)
 
@@ -92,14 +91,6 @@ def reread(
         (read.time, bool(read.or_zero)) if isinstance(read, stream.ReadOp) else (None, False)
     )
     return stream.ReadOp(variable, indices, time, read.guard, in_bounds=in_bounds, or_zero=or_zero)
-
-
-def zero_of(b: Build, type: Attribute) -> SSAValue:
-    if isinstance(type, RecordType):
-        return b.pure("range.pack", [zero_of(b, signless(field)) for field in type.fields], type)
-    if isinstance(type, ComplexType):
-        return b.pure("complex.create", [zero_of(b, type.element_type)] * 2, type)
-    return b.constant(0, type)
 
 
 class Definitions:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
+from xdsl.dialects.arith import FastMathFlagsAttr
 from xdsl.dialects.builtin import (
     DenseArrayBase,
     DenseIntOrFPElementsAttr,
@@ -63,7 +64,10 @@ def compute(builder: Any, op: Operation, operands: Sequence[Value]) -> Value | N
     """The result of an op that neither touches memory nor has regions."""
     name, result = op.name.removeprefix("arith."), type_of(op.results[0].type)
     if name in _BINARY:
-        return getattr(builder, _BINARY[name])(*operands)
+        instruction = getattr(builder, _BINARY[name])(*operands)
+        if isinstance(liberties := op.properties.get("fastmath"), FastMathFlagsAttr):
+            instruction.flags += sorted(flag.value for flag in liberties.data)
+        return instruction
     if name == "index_cast":
         source, target = (bit_width(value.type) for value in (op.operands[0], op.results[0]))
         name = "extsi" if source < target else "trunci" if source > target else "bitcast"

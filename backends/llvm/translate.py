@@ -20,6 +20,9 @@ from idea.dialects.module import target_of
 from idea.dialects.types import bit_width, lane_type
 from idea.target import Target
 
+_MOST_LOOPS = 48
+_TERMINATORS = (scf.YieldOp, scf.ConditionOp, scf.ReduceOp)
+
 
 class _Attributes(ir.FunctionAttributes):  # type: ignore[misc]
     """llvmlite's own set refuses attributes with values."""
@@ -44,6 +47,21 @@ def translate(module: ModuleOp) -> Any:
 
 def _unsupported(op: Operation) -> CompileError:
     return CompileError("type", f"the LLVM backend has no translation for '{op.name}'", span_of(op))
+
+
+def _runs(ops: Sequence[Operation]) -> list[list[Operation]]:
+    """Cut a block after every so many loops: LLVM's time is quadratic in those of a function."""
+    runs: list[list[Operation]] = [[]]
+    loops = 0
+    # Stack memory would not outlive the function that it was moved into.
+    may_cut = not any(isinstance(op, memref.AllocaOp) for op in ops)
+    for op in ops:
+        runs[-1].append(op)
+        loops += isinstance(op, scf.ForOp | scf.WhileOp)
+        if loops == _MOST_LOOPS and may_cut:
+            runs.append([])
+            loops = 0
+    return runs
 
 
 class _Translation:
@@ -101,12 +119,44 @@ class _Function:
     def block(self, block: Block, arguments: Sequence[Value]) -> list[Value]:
         """Gives the operands of the terminator."""
         self.values.update(zip(block.args, arguments))
-        for op in block.ops:
+        ops = list(block.ops)
+        end = ops.pop() if ops and isinstance(ops[-1], _TERMINATORS) else None
+        *earlier, last = _runs(ops)
+        for run in earlier:
+            self.outlined(run)
+        self.inline(last)
+        return [self.values[operand] for operand in end.operands] if end else []
+
+    def inline(self, ops: Sequence[Operation]) -> None:
+        for op in ops:
             operands = [self.values[operand] for operand in op.operands]
-            if isinstance(op, scf.YieldOp | scf.ConditionOp | scf.ReduceOp):
-                return operands
             self.values.update(zip(op.results, self.op(op, operands)))
-        return []
+
+    def outlined(self, ops: Sequence[Operation]) -> None:
+        """Call a function made of these ops, which returns the values that are used later."""
+        inside = dict.fromkeys(inner for op in ops for inner in op.walk())
+        used = dict.fromkeys(v for op in inside for v in op.operands if v in self.values)
+        captured = [value for value in used if not isinstance(self.values[value], ir.Constant)]
+        results = (result for op in ops for result in op.results)
+        leaving = [r for r in results if any(use.operation not in inside for use in r.uses)]
+        record = ir.LiteralStructType([type_of(value.type) for value in leaving])
+        type = ir.FunctionType(record, [self.values[value].type for value in captured])
+        name = self.translation.module.get_unique_name("part")
+        function = self.translation.define(name, type, "noinline")
+        part = _Function(self.translation, function)
+        part.values = {v: self.values[v] for v in used} | dict(zip(captured, function.args))
+        part.inline(ops)
+        packed = ir.Constant(record, ir.Undefined)
+        for position, value in enumerate(leaving):
+            packed = part.builder.insert_value(packed, part.values[value], position)
+        part.builder.ret(packed)
+        packed = self.builder.call(function, [self.values[value] for value in captured])
+        for position, value in enumerate(leaving):
+            made = part.values[value]
+            is_constant = isinstance(made, ir.Constant)
+            self.values[value] = (
+                made if is_constant else self.builder.extract_value(packed, position)
+            )
 
     def op(self, op: Operation, operands: list[Value]) -> Sequence[Value]:
         builder = self.builder

@@ -74,6 +74,7 @@ def trips(op: Operation, bounds: Bounds) -> int:
 
 
 def work(op: Operation, bounds: Bounds) -> int:
-    """The number of ops that running this one runs."""
+    """The number of ops that running this one runs, capped so that sums of these fit a word."""
     inside = (inner for region in op.regions for block in region.blocks for inner in block.ops)
-    return 1 + trips(op, bounds) * sum(work(inner, bounds) for inner in inside) if op.regions else 1
+    each = sum(work(inner, bounds) for inner in inside)
+    return min(1 + trips(op, bounds) * each, 2**48) if op.regions else 1

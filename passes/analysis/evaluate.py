@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ from idea.passes.analysis import accumulators, folding
 from idea.passes.analysis.bounds import Bounds, extent_of
 
 Values = dict[SSAValue, Any]
+_ELEMENTS_PER_STEP = 64
+"""A whole array is worked out at once, which is that much cheaper than a step of a loop."""
 
 
 class NeedsInput(CompileError):
@@ -142,9 +145,8 @@ class Evaluator:
     def _zeros(self, variable: SSAValue) -> Array:
         shape = [self.size(extent) for extent in declaration_of(variable).extents]
         dtype = dtype_of(element_of(variable))
-        limits.MEMORY.check(
-            np.prod(shape, dtype=object) * dtype.itemsize, span_of(declaration_of(variable))
-        )
+        steps = math.prod(shape) // _ELEMENTS_PER_STEP
+        limits.EVALUATION.check(steps, span_of(declaration_of(variable)))
         return np.zeros(shape, dtype)
 
     def parameter(self, variable: SSAValue) -> Array:
@@ -175,7 +177,7 @@ class Evaluator:
                 equations[equation] = None
         scope: Values = {variable: self._zeros(variable)}
         for equation in equations:
-            for member in self._space(equation.members, scope):
+            for member in self._space(equation, equation.members, scope):
                 # A lone definition holds wherever it stands: it may size a range in a branch.
                 if len(equations) == 1 or self._taken(equation, member):
                     self._run(equation.body.block, member, scope)
@@ -217,8 +219,9 @@ class Evaluator:
         self._steps += 1
         limits.EVALUATION.check(self._steps, span_of(at))
 
-    def _space(self, extents: Sequence[SSAValue], scope: Values) -> Any:
+    def _space(self, at: Operation, extents: Sequence[SSAValue], scope: Values) -> Any:
         sizes = [int(np.max(self.value(extent, scope))) for extent in extents]
+        limits.EVALUATION.check(self._steps + math.prod(sizes), span_of(at))
         return ([np.asarray(i) for i in point] for point in np.ndindex(*sizes))
 
     def _run(self, block: Block, arguments: Sequence[Any], outer: Values) -> list[Any]:
@@ -254,7 +257,7 @@ class Evaluator:
             if total.dtype.kind == "c"
             else accumulators.op_name(operator, type)
         )
-        for point in self._space(op.extents, scope):
+        for point in self._space(op, op.extents, scope):
             self._step(op)
             total = folding.apply(name, [total, *self._run(op.body.block, point, scope)], type)
         return [total]

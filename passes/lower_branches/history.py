@@ -17,7 +17,7 @@ from idea.dialects.variables import name_of
 from idea.passes.analysis.network import Case, Node
 from idea.passes.analysis.windows import Reach
 from idea.passes.lower_branches.masks import Mask, Masks, element, holds, widest
-from idea.passes.rewriting import replace, zero_of
+from idea.passes.rewriting import replace
 
 _LONGEST_RUN = 2**30
 
@@ -55,7 +55,7 @@ class Histories:
 
     def _value(self, node: Node, mask: Mask, read: stream.ReadOp) -> SSAValue:
         b, member, variable = Build.before(read), node.member_indices, read.variable
-        statement, zero = self.network.statement_of[node], zero_of(b, read.result.type)
+        statement, zero = self.network.statement_of[node], b.zero(read.result.type)
         sparse = read.or_zero and self.masks.clocks.is_sparse(variable, statement)
         present = self.masks.of_variable(variable) if sparse else None
         newest, (lowest, highest) = self._newest(node, read), self.reach.of(read)
@@ -136,7 +136,7 @@ class Histories:
                 indices[len(outer) + 1 :],
             )
             newest = b.read(variable, [*member[:shared], *rest])
-            zero = zero_of(b, newest.type)
+            zero = b.zero(newest.type)
             if (there := holds(b, present, member)) is not None:
                 newest = b.select(there, newest, zero)
             older = b.read(

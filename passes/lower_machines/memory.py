@@ -14,7 +14,7 @@ from idea.dialects.ranges import declaration_of
 from idea.dialects.types import element_of, is_real, signless
 from idea.dialects.variables import enclosing, name_of
 from idea.passes.lower_machines.parts import Parts, happens
-from idea.passes.rewriting import erase, find, replace, zero_of
+from idea.passes.rewriting import erase, find, replace
 
 
 def _definers(variable: SSAValue) -> list[Operation]:
@@ -87,7 +87,7 @@ class Memory:
             trial = Build.before(test).insert(test.clone())
             for read in find(trial, stream.ReadOp):
                 if read.variable is variable:
-                    replace(read, [zero_of(Build.before(read), read.result.type)])
+                    replace(read, [Build.before(read).zero(read.result.type)])
             for check in find(trial, ranges.CheckOp):
                 erase(check)
             (without,) = find(trial, ranges.WriteOp)
@@ -112,13 +112,14 @@ class Memory:
                 read.operands[0] = waiting
         for branch in find(machine, stream.BranchOp):
             if branch.awaited is variable and sm.part_of(branch, machine).state not in states:
-                branch.operands[-1] = waiting
+                # xDSL appends when the position is negative.
+                branch.operands[len(branch.operands) - 1] = waiting
         with parts.define(waiting) as (b, member):
             pending, type = (
                 b.compare("sgt", b.read(count, member, -1), 0),
                 signless(element_of(variable)),
             )
-            b.write(b.select(pending, _one(b, type), zero_of(b, type)), waiting, member)
+            b.write(b.select(pending, _one(b, type), b.zero(type)), waiting, member)
         with parts.define(count) as (b, member):
             before = b.read(count, member, -1)
             arrived = b.both(

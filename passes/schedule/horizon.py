@@ -38,4 +38,6 @@ def finite_memory(storage: Storage) -> tuple[int, int] | None:
             reach[node] = max(reach[node], reach[domains.definer[variable]] + back)
     spans = (storage.block[domain] / storage.yield_of(domain)[1] for domain in domains.all)
     period = math.lcm(*(span.numerator for span in spans))
+    if period > 2**40:
+        return None
     return math.ceil(max(reach.values()) / period) * period, period
