@@ -64,15 +64,20 @@ class Equations:
                 if not source.target.typed_as and variable is not source.indices[axis][0].slack:
                     b.write(body.slack(source.indices[axis][0]), self.handles[variable])
             mapped = [r for group in source.indices for r in group if r not in source.members]
-            with b.map([body.extent(r) for r in mapped]) as indices:
+            padded = source.target.padded
+            extents = [self.handles[r] if padded else body.extent(r) for r in mapped]
+            with b.map(extents) as indices:
                 self.bind(body, mapped, indices)
-                for over in source.members:
+                in_use = None
+                for over in (*source.members, *(mapped if padded else ())):
                     if over.slack is not None:
-                        in_use = b.compare("slt", body.indices[over], body.extent(over))
-                        body.guard = b.both(body.guard, in_use)
+                        test = b.compare("slt", body.indices[over], body.extent(over))
+                        in_use, body.guard = b.both(in_use, test), b.both(body.guard, test)
                 if source.guard is not None:
                     body.guard = b.both(body.guard, body.condition(source.guard))
                 value = self.right_side(body, source)
+                if padded and in_use is not None:
+                    value = b.select(in_use, value, b.zero(value.type))
                 b.write(value, target, [self.flatten(body, group) for group in source.indices])
 
     @staticmethod

@@ -45,6 +45,8 @@ class Variable:
     """By dynamic axis: the slack of each token."""
     typed_as: Variable | None = None
     """The parts of an iteration variable share the type of its current value."""
+    padded: bool = False
+    """Members read it past the size of a dynamic range, so it is 0 there."""
 
 
 # Expressions. The operators are those of the syntax tree.
