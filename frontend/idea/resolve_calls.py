@@ -99,6 +99,7 @@ class Calls:
             equation.anchor = expressions.parts.anchor = expressions.parts.anchor or variable
             if is_mapped:
                 mapped.append(len(variables))
+                variable.padded = any(r.slack for r in members)
             variables.append(variable)
             return variable
 

@@ -185,6 +185,7 @@ class Statements:
     ) -> model.Branch:
         members = list(dict.fromkeys([*place.members, *free_ranges(choice)]))
         selector = place.scope.new_variable("condition", span, members, ctypes.INT)
+        selector.padded = True
         place.define(selector, choice, span).anchor = anchor
         branch = model.Branch(span, selector, [[] for _ in range(cases)])
         place.statements.append(branch)
