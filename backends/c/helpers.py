@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from xdsl.dialects.builtin import DenseArrayBase, DenseIntOrFPElementsAttr, MemRefType, VectorType
 from xdsl.ir import Attribute, Operation
 
-from idea.backends.c import scalars
+from idea.backends.c import scalars, whole_vectors
 from idea.backends.c.spelling import braced, c_type, declared, literal, signature, tag
 from idea.dialects.builder import constant_of
 from idea.dialects.lanes import PREDICATES, predicate_of
@@ -27,7 +27,12 @@ class Helpers:
     def type(self, type: Attribute) -> str:
         name = c_type(type)
         if isinstance(type, VectorType) and name not in self.definitions:
-            lanes = f"{c_type(type.element_type)} lane[{lane_count(type)}]"
+            lane, count = c_type(type.element_type), lane_count(type)
+            lanes = (
+                f"IDEA_LANES({lane}, {count})"
+                if whole_vectors.fits(type)
+                else f"{lane} lane[{count}]"
+            )
             self.definitions[name] = f"typedef struct {{ {lanes}; }} {name};"
         return name
 
@@ -87,7 +92,8 @@ class Helpers:
             f"{operand}.lane[i]" if isinstance(type, VectorType) else operand
             for operand, type in zip("abc", op.operand_types)
         )
-        return _filled(result, f"{one}({', '.join(lanes)})")
+        by_lane = _filled(result, f"{one}({', '.join(lanes)})")
+        return whole_vectors.with_whole(whole_vectors.lane_wise(op), op, by_lane)
 
 
 def _numbers(op: Operation, name: str) -> list[int]:
@@ -101,18 +107,20 @@ def _each(vector: Attribute, statement: str) -> str:
 
 
 def _filled(vector: Attribute, lane: str) -> list[str]:
-    return [f"{c_type(vector)} r;", _each(vector, f"r.lane[i] = {lane};"), "return r;"]
+    return [f"{c_type(vector)} r = {{{{0}}}};", _each(vector, f"r.lane[i] = {lane};"), "return r;"]
 
 
 def _broadcast(op: Operation) -> list[str]:
-    return _filled(op.results[0].type, "a")
+    result = op.results[0].type
+    return whole_vectors.with_whole(whole_vectors.broadcast(result), op, _filled(result, "a"))
 
 
 def _shuffle(op: Operation, mask: Sequence[int]) -> list[str]:
     first = lane_count(op.operands[0].type)
     lanes = (f"a.lane[{max(n, 0)}]" if n < first else f"b.lane[{n - first}]" for n in mask)
     result = c_type(op.results[0].type)
-    return ["(void)a, (void)b;", f"return ({result}){{{{{', '.join(lanes)}}}}};"]
+    by_lane = ["(void)a, (void)b;", f"return ({result}){{{{{', '.join(lanes)}}}}};"]
+    return whole_vectors.with_whole(whole_vectors.shuffle(op, mask), op, by_lane)
 
 
 def _reduction(op: Operation, kind: str) -> list[str] | None:

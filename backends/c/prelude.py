@@ -34,6 +34,17 @@ _Static_assert(-2 >> 1 == -1, "a right shift must keep the sign");
 #define IDEA_APART static
 #endif
 
+#if IDEA_GNU && (defined(__clang__) || __GNUC__ >= 12)
+#define IDEA_VECTORS 1
+#define IDEA_VECTOR(type, count) type __attribute__((vector_size(sizeof(type) * count)))
+#define IDEA_LANES(type, count) IDEA_VECTOR(type, count) lane
+/* Vectors are only passed to static functions. */
+#pragma GCC diagnostic ignored "-Wpsabi"
+#else
+#define IDEA_VECTORS 0
+#define IDEA_LANES(type, count) type lane[count]
+#endif
+
 #if IDEA_GNU && defined(__x86_64__)
 #define IDEA_X86 1
 #else

@@ -12,6 +12,7 @@ from idea.commands.common import add_compile_flags, guarded
 COMMANDS = {
     "run": ("idea.commands.run", "run a program on files"),
     "check": ("idea.commands.check", "check a program, and list its variables"),
+    "build": ("idea.commands.build", "write a program as a library or an executable"),
     "bench": ("idea.commands.bench", "verify and time a program under several options"),
     "graph": ("idea.commands.graph", "draw a program's dataflow and state machines"),
 }
