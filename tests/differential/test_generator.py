@@ -6,7 +6,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from fuzzing import MACHINES
 from hypothesis import HealthCheck, Phase, find, given, settings
 
 from idea.testing import Example, Tolerance, programs
@@ -92,9 +91,11 @@ def test_an_unknown_first_production_is_refused_with_the_choices():
 
 
 def test_an_example_shrinks_to_a_few_lines():
-    plain = programs(without=MACHINES, statements=2, tokens=20)
+    # Shrinking a program with nested statements can take minutes.
+    others = {p.__name__ for p in GRAMMAR.statements} - {"equation", "collapse", "decimation"}
+    plain = programs(without={*others, "call", "guarded_call"}, statements=3, tokens=20)
     smallest = find(plain, lambda example: ">?=" in example.source, settings=seeded(500))
-    # Shrinking stops at a local minimum, such as a collapse inside another construct.
+    # Shrinking stops at a local minimum.
     assert len(smallest.source) < 300
 
 
