@@ -196,8 +196,8 @@ def _load(b: Build, buffer: SSAValue, index: SSAValue) -> SSAValue:
 def _allow_reordering(totals: Values, products: Values) -> None:
     """LLVM's vectoriser leaves a real collapse alone unless its ops say that it may reorder."""
     flags = [arith.FastMathFlag.REASSOC, arith.FastMathFlag.ALLOW_CONTRACT]
-    for op in (value.owner for value in (*totals, *products)):
-        if isinstance(op, arith.AddfOp | arith.SubfOp | arith.MulfOp):
+    for value in (*totals, *products):
+        if isinstance(op := value.owner, arith.FloatingPointLikeBinaryOperation):
             op.fastmath = arith.FastMathFlagsAttr(flags)
 
 

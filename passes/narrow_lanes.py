@@ -11,11 +11,11 @@ from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.types import bit_width
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds, Interval
+from idea.passes.analysis.uniformity import SHORTCUT, dependents
 from idea.passes.base import Pass, functions
 from idea.passes.rewriting import copy_ops, find, move, replace, walk
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import simplify
-from idea.passes.vectorize.uniformity import SHORTCUT, dependents
 
 _WRAPPING = ("addi", "subi", "muli", "andi", "ori", "xori")
 _UNSIGNED_FORMS = {"minsi": "minui", "maxsi": "maxui", "divsi": "divui", "remsi": "remui"}

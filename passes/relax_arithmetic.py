@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from xdsl.dialects.builtin import ModuleOp, UnitAttr
 from xdsl.ir import Operation, SSAValue
 
-from idea.dialects import collapse
+from idea.dialects import collapse, ranges
 from idea.dialects.builder import Build
 from idea.dialects.module import target_of
+from idea.passes.analysis.uniformity import dependents
 from idea.passes.base import Pass, functions
 from idea.passes.rewriting import replace, walk
 from idea.passes.schedule import ScheduleBlocks
@@ -48,9 +49,28 @@ def factors_of(value: SSAValue) -> tuple[SSAValue, SSAValue] | None:
     return (product.operands[0], product.operands[1]) if user.parent is product.parent else None
 
 
+def _left_comes_last(op: Operation) -> bool:
+    """Of two products, the one that is not fused takes longer to reach the sum. In a cascade of
+    filters that should be the one of old tokens, and not the one of the stage before."""
+    left, right = map(factors_of, op.operands)
+    if left is None or right is None or not any(_is_computed_beside(value, op) for value in left):
+        return False
+    loads = [value.owner for value in right if isinstance(value.owner, ranges.LoadOp)]
+    if any(_is_computed_beside(value, op) for value in right) or op.parent is None:
+        return False
+    after = dependents(op.parent, op.results)
+    fed = {s.buffer for s in op.parent.ops if isinstance(s, ranges.StoreOp) and s.value in after}
+    return fed.isdisjoint(load.buffer for load in loads)
+
+
+def _is_computed_beside(value: SSAValue, op: Operation) -> bool:
+    owner = value.owner
+    return owner.parent is op.parent and not isinstance(owner, ranges.LoadOp)
+
+
 def _contract(op: Operation) -> None:
     b, (left, right), subtracts = Build.before(op), op.operands, op.name == "arith.subf"
-    if (factors := factors_of(right)) is not None:
+    if (factors := factors_of(right)) is not None and not _left_comes_last(op):
         first = b.arith("negf", factors[0]) if subtracts else factors[0]
         replace(op, [b.math("fma", first, factors[1], left)])
     elif (factors := factors_of(left)) is not None:

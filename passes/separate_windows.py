@@ -13,12 +13,12 @@ from idea.dialects.module import target_of
 from idea.dialects.types import is_real
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.uniformity import dependents
 from idea.passes.base import Pass, functions
 from idea.passes.remarks import remark
 from idea.passes.rewriting import copy_ops, find, replace
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import simplify
-from idea.passes.vectorize.uniformity import dependents
 
 
 @dataclass(frozen=True)

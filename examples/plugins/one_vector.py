@@ -7,10 +7,10 @@ ideac run PROGRAM --plugin examples/plugins/one_vector.py --vectorize one-vector
 
 from idea.dialects import ranges
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.vectorize.across import RegisterTile
 from idea.passes.vectorize.cost import natural_lanes
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.target import Target
 
 

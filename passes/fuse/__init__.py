@@ -32,6 +32,7 @@ class Fuse(Pass):
     """A fused body is no larger than this, which bounds register pressure and compile time."""
 
     def run(self, module: ModuleOp) -> None:
+        target = target_of(module)
         for body in (function.body.block for function in functions(module)):
             unroll_short(body)
             simplify(body)
@@ -40,7 +41,7 @@ class Fuse(Pass):
             fuse_maps(body, self.most_ops)
             forward_stores(body, {})
             remove_unread(body)
-            fuse_loops(body, self.most_ops, keeps_linear=not target_of(module).strict_fp)
+            fuse_loops(body, self.most_ops, target.cpu, keeps_linear=not target.strict_fp)
             fuse_maps(body, self.most_ops)
             forward_stores(body, {})
             remove_unread(body)

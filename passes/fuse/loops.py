@@ -1,5 +1,8 @@
 """Joins sequential loops over time with each other, and with the maps that gain from it."""
 
+import math
+from collections.abc import Sequence
+
 from xdsl.dialects import scf
 from xdsl.ir import Block, Operation, SSAValue
 
@@ -12,14 +15,13 @@ from idea.passes.analysis.linear import linear_recurrence
 from idea.passes.fuse.maps import hoist_inputs, inputs_can_precede
 from idea.passes.remarks import line_of, remark
 from idea.passes.rewriting import erase, find, splice, walk
+from idea.target import Cpu
 
 _CHEAP = 24
 """Ops that cost little beside the latency of a recurrence."""
-_LONGEST_STEP = 20
-"""Float ops across a family. The processor cannot overlap the steps of a longer chain."""
 
 
-def fuse_loops(block: Block, most_ops: int, keeps_linear: bool) -> None:
+def fuse_loops(block: Block, most_ops: int, cpu: Cpu, keeps_linear: bool) -> None:
     """Recurrences in one loop overlap their latencies, and pass values in registers.
 
     With `keeps_linear`, a linear recurrence stays alone, for it can be vectorised along time.
@@ -27,7 +29,7 @@ def fuse_loops(block: Block, most_ops: int, keeps_linear: bool) -> None:
     for op in block.ops:
         if isinstance(op, scf.IfOp):
             for inner in (inner for region in op.regions for inner in region.blocks):
-                fuse_loops(inner, most_ops, keeps_linear)
+                fuse_loops(inner, most_ops, cpu, keeps_linear)
     for loop in [op for op in block.ops if is_time_loop(op)]:
         if loop.parent is None or (keeps_linear and linear_recurrence(loop)):
             continue
@@ -42,6 +44,8 @@ def fuse_loops(block: Block, most_ops: int, keeps_linear: bool) -> None:
                 break
         while not packs and (later := _neighbour(loop, forward=True)):
             if keeps_linear and linear_recurrence(later):
+                break
+            if family and not _fits_registers([loop, later], family, cpu):
                 break
             cheap = family or isinstance(later, scf.ForOp) or _is_cheap(later)
             if not (
@@ -72,8 +76,13 @@ def _size(op: Operation) -> int:
     return sum(1 for _ in walk(op))
 
 
-def _float_ops(op: Operation) -> int:
-    return sum(inner.name in ("arith.addf", "arith.subf", "arith.mulf") for inner in walk(op))
+def _fits_registers(loops: Sequence[Operation], family: list[int | None], cpu: Cpu) -> bool:
+    """A product needs a register for its coefficient, and about half of one for history. A family
+    that is not exactly one vector runs two side by side, and so keeps to a short step."""
+    products = sum(op.name == "arith.mulf" for loop in loops for op in walk(loop))
+    members = math.prod(size or 0 for size in family)
+    one_vector = members.bit_count() == 1 and 32 * members <= cpu.vector_bits
+    return products <= (cpu.registers * 2 // 3 if one_vector else 10)
 
 
 def _is_cheap(op: Operation) -> bool:
@@ -91,8 +100,6 @@ def _suits(other: Operation, loop: scf.ForOp, family: list[int | None], most_ops
     else:
         same_steps = isinstance(other, scf.ForOp) and is_time_loop(other) and other.ub is loop.ub
     if not same_steps or other.results or effects.stores(other) is None or find(other, scf.WhileOp):
-        return False
-    if family and _float_ops(other) + _float_ops(loop) > _LONGEST_STEP:
         return False
     return _family(other) == family and _size(other) + _size(loop) <= most_ops
 

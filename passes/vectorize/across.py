@@ -14,12 +14,12 @@ from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.packing import packing
 from idea.passes.vectorize.sliding import sliding_index
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Cpu, Target
 

@@ -14,12 +14,12 @@ from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.types import lane_count
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.rewriting import find, replace
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.dots import dots_for
 from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Cpu, Target
 

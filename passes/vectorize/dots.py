@@ -20,10 +20,10 @@ from idea.dialects.types import lane_count
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.rewriting import find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.memory import shuffle
-from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Cpu
 

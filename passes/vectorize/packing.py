@@ -11,8 +11,8 @@ from idea.dialects.types import INDEX, bit_width
 from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import kept_flag
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.passes.vectorize.uniformity import dependents, obstacle
 from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Target
 
