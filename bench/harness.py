@@ -1,6 +1,5 @@
 """Checks each contestant of a row, then times those that are right."""
 
-import gc
 from collections.abc import Sequence
 from time import perf_counter
 
@@ -8,9 +7,8 @@ import numpy as np
 
 from bench.model import Array, Call, Contestant, Missing, Problem, Row, Settings
 from bench.results import Result, Score
+from idea.measure.timing import turn
 
-# Short turns, so that a busy spell on the machine falls on all contestants alike.
-TURN_SECONDS = 0.005
 LEAST_ROUNDS = 3
 PATIENCE_SECONDS = 8
 """After this long, a row makes do with fewer than the least rounds."""
@@ -80,23 +78,6 @@ def alternate(calls: Sequence[Call], budget: float) -> list[list[float]]:
         PATIENCE_SECONDS if rounds < LEAST_ROUNDS else budget
     ):
         for index in np.roll(range(len(calls)), rounds):
-            times[index].append(take_turn(calls[index]))
+            times[index].append(turn(calls[index]))
         rounds += 1
     return times
-
-
-def take_turn(call: Call) -> float:
-    # A first call refills the caches after the previous contestant, and counts only if it is long.
-    start = perf_counter()
-    call()
-    if (first := perf_counter() - start) > 10 * TURN_SECONDS:
-        return first
-    gc.disable()
-    try:
-        start, count = perf_counter(), 0
-        while (elapsed := perf_counter() - start) < TURN_SECONDS or not count:
-            call()
-            count += 1
-    finally:
-        gc.enable()
-    return elapsed / count

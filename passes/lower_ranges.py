@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from xdsl.dialects import arith, func, scf
 from xdsl.dialects.builtin import MemRefType, ModuleOp, VectorType, i1
+from xdsl.dialects.utils import FastMathFlag
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from idea.dialects import collapse, ranges
@@ -195,7 +196,7 @@ def _load(b: Build, buffer: SSAValue, index: SSAValue) -> SSAValue:
 
 def _allow_reordering(totals: Values, products: Values) -> None:
     """LLVM's vectoriser leaves a real collapse alone unless its ops say that it may reorder."""
-    flags = [arith.FastMathFlag.REASSOC, arith.FastMathFlag.ALLOW_CONTRACT]
+    flags = [FastMathFlag.REASSOC, FastMathFlag.ALLOW_CONTRACT]
     for value in (*totals, *products):
         if isinstance(op := value.owner, arith.FloatingPointLikeBinaryOperation):
             op.fastmath = arith.FastMathFlagsAttr(flags)

@@ -115,7 +115,7 @@ class TimeSliced:
     def _outputs(
         self, tokens: int, out: Mapping[str, Array]
     ) -> dict[str, tuple[Array, int, int]] | None:
-        """An array for each stream output, with its tokens per input token. None if one is not plain."""
+        """For each stream output, an array and its ratio to the input. None if one is not plain."""
         slots = {slot.label: slot for slot in self._interface.slots if slot.role == "output"}
         found = {}
         for port in (port for port in self._interface.outputs if port.stream):

@@ -18,14 +18,15 @@ def interleaved(
     start, rounds = perf_counter(), 0
     while calls and (rounds < _LEAST_ROUNDS or perf_counter() - start < seconds):
         show(f"timing, round {rounds + 1}: {perf_counter() - start:.1f} of {seconds:g} s")
-        for turn in range(len(calls)):
-            index = (turn + rounds) % len(calls)
-            times[index].append(_turn(calls[index]))
+        for place in range(len(calls)):
+            index = (place + rounds) % len(calls)
+            times[index].append(turn(calls[index]))
         rounds += 1
     return times
 
 
-def _turn(call: Call) -> float:
+def turn(call: Call) -> float:
+    """The seconds for one call, from a few milliseconds of them."""
     # The first call refills the caches after the previous turn, and counts only if it is long.
     start = perf_counter()
     call()
