@@ -82,10 +82,11 @@ class Layout:
         numbers = {slot.label: number for number, slot in enumerate(slots) if slot.role == role}
         parts = [(port.name + path, path, dtype, port.sizes) for path, dtype in fields(port.dtype)]
         parts += ((slack_label(port.name, a), "", np.dtype("i4"), ()) for a in port.dynamic_axes)
-        return [
-            Buffer(numbers[label], slots[numbers[label]], self._member(role, label), port, *rest)
-            for label, *rest in parts
-        ]
+        buffers = []
+        for label, path, dtype, shape in parts:
+            number, member = numbers[label], self._member(role, label)
+            buffers.append(Buffer(number, slots[number], member, port, path, dtype, shape))
+        return buffers
 
     def _member(self, role: str, label: str) -> str:
         """The prefix keeps it from being a keyword or a macro."""

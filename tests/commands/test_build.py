@@ -36,7 +36,7 @@ BEACON = """statedef { Lit, Dark } beacon;
         Dark { when (wait(0.003)) lamp = Lit; } } }"""
 LOOK_UP = "y main(stream int i, float table[k]) {\n    y = table[i];\n}"
 
-# Reads floats, and runs them through `p` in blocks of several sizes, with at most 40 tokens of room.
+# Runs floats through `p` in blocks of several sizes, with at most 40 tokens of room.
 BLOCKS = r"""
 #include "p.h"
 int main(void) {
