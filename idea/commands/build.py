@@ -102,6 +102,10 @@ def _check_flags(args: argparse.Namespace, form: str) -> None:
         raise OptionError("--tokens and --rate are only for --emit exe")
     if args.output == "-" and form in _LINKED:
         raise OptionError(f"--emit {form} cannot be printed", hint="give -o a file")
+    if form in _WITH_HEADER and Path(args.output).suffix == ".h":
+        raise OptionError(
+            f"'{args.output}' is the name that the header gets", hint="give -o another"
+        )
     if args.kernels and form not in _LINKED:
         raise OptionError(f"--emit {form} links nothing, so it takes no --kernels")
     for file in args.kernels:

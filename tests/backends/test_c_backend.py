@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import idea
+from idea.commands.loading import compiler_of
+from idea.export.standalone import detach
 from idea.target import host_cpus
 
 SANITIZED = "cc -pedantic -Wall -Werror -fsanitize=undefined,float-cast-overflow"
@@ -52,3 +54,15 @@ def test_a_missing_or_failing_compiler(compiler, message, monkeypatch):
     monkeypatch.setenv("CC", compiler)
     with pytest.raises(idea.IdeaError, match=message):
         idea.compile("y main(stream int x) { y = x; }", backend="c")([1])
+
+
+def test_tasks_run_one_after_another():
+    source = "y main(int a[i], int b[j]) { y[i] += a[i] ^ b[j]; }"
+    a, b = np.arange(4096), np.arange(2048) * 3
+    program = idea.compile(source, backend="c", threads=3, cpu="sse2")
+    module = compiler_of(program).lowered({"a": a.shape, "b": b.shape}, {})
+    assert "scf.parallel" in str(module)
+    assert_array_equal(program(a, b), (a[:, None] ^ b).sum(axis=1))
+    detach(module)
+    module.verify()
+    assert "scf.parallel" not in str(module)
