@@ -15,7 +15,7 @@ from xdsl.dialects.builtin import ModuleOp
 import idea
 from idea.arrays import describe
 from idea.backends import llvm
-from idea.commands.common import assignments, decimal_mark, positive_integer, report
+from idea.commands.common import assignments, decimal_mark, hertz, positive_integer, report
 from idea.commands.loading import (
     compiler_of,
     given_shapes,
@@ -23,7 +23,6 @@ from idea.commands.loading import (
     require_known,
     shaped_inputs,
 )
-from idea.commands.run import _hertz
 from idea.compiler import reporting
 from idea.diagnostics import IdeaError, InputError, OptionError
 from idea.dialects.module import interface_of
@@ -49,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--name", metavar="PREFIX", help="of the C symbols (default: the program's file name)")
     text = "for an executable without stream inputs: how many tokens it gives"
     add("--tokens", type=positive_integer, metavar="N", help=text)
-    add("--rate", type=_hertz, metavar="HZ", help="for an executable: the rate that timers count")
+    add("--rate", type=hertz, metavar="HZ", help="for an executable: the rate that timers count")
 
 
 def main(args: argparse.Namespace) -> None:

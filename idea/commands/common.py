@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import math
 import os
 import re
 import sys
@@ -27,7 +28,7 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
     """A flag for every option of `idea.load`, and `--shape`."""
     add = parser.add_argument_group("compile options").add_argument
     add("--language", metavar="NAME", help="the source language (default: by extension)")
-    add("--backend", metavar="NAME", help="llvm (default), interp, or a plugin's")
+    add("--backend", metavar="NAME", help="llvm (default), c, interp, or a plugin's")
     add("--cpu", metavar="LEVEL", help="native (default), sse2, avx2 or avx512")
     add("--strict-fp", action="store_true", default=None, help="round exactly as written")
     add("--threads", type=positive_integer, metavar="N", help="the most threads to use")
@@ -40,7 +41,7 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
         ("--constant", "NAME=VALUE", "fix a parameter at compile time: n=4, or h=taps.csv"),
         ("--shape", "NAME=SIZES", "the shape of an input, or of its tokens: h=64, or m=3x4"),
         ("--outputs", "NAMES", "the outputs to keep, with commas between them"),
-        ("--kernels", "FILE", "a Python file or a shared library that defines kernels"),
+        ("--kernels", "FILE", "kernels, in Python or a shared library; for build, C or objects"),
         ("--plugin", "FILE", "a Python file that defines passes, strategies or backends"),
     ):
         add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
@@ -103,6 +104,21 @@ def assignments(flag: str, given: Iterable[str]) -> dict[str, str]:
             raise OptionError(f"{flag} gives '{name}' twice")
         found[name] = value
     return found
+
+
+def hertz(text: str) -> float:
+    rate = scaled_number(re.sub(r"(?i)\s*hz$", "", text))
+    if not 0 < rate < math.inf:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a positive number, like 48000 or 2.4M")
+    return rate
+
+
+def scaled_number(text: str) -> float:
+    exponent = {"k": "e3", "K": "e3", "M": "e6", "G": "e9"}.get(text[-1:])
+    try:
+        return float(text[:-1].strip() + exponent if exponent else text)
+    except ValueError:
+        return math.nan
 
 
 def positive_integer(text: str) -> int:

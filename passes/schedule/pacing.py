@@ -109,14 +109,16 @@ class Pacing:
         speeds = {
             node: rate * (1 if node in padded else node.produces) for node, rate in rates.items()
         }
-        fastest = max(speeds.values())
-        for node in (node for node in speeds if speeds[node] == fastest):
-            if node.produces == 1 or node in padded:
+        top = max(speeds.values())
+        fastest = {n: 1 if n in padded else n.produces for n in speeds if speeds[n] == top}
+        for node, produces in fastest.items():
+            # A firing of several tokens may need its sources to run ahead of the clock.
+            if max(fastest.values()) == 1:
                 self._tick(node)
                 continue
             reader = Node(self.program)
             domains.add(reader)
-            domains.link(Edge(node, reader, Fraction(node.produces)))
+            domains.link(Edge(node, reader, Fraction(produces)))
             self._tick(reader)
             for port in self.program.outputs:
                 if port.variable in node.writes:

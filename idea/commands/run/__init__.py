@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
 from idea import formats
-from idea.commands.common import assignments, decimal_mark
+from idea.commands.common import assignments, decimal_mark, hertz, scaled_number
 from idea.commands.loading import (
     cache_of,
     given_shapes,
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(short, flag, action="append", default=[], metavar=metavar, help=text)
     add = parser.add_argument
     add("--tokens", type=_count, metavar="N", help="how long to run without stream inputs")
-    add("--rate", type=_hertz, metavar="HZ", help="the sample rate of the first stream")
+    add("--rate", type=hertz, metavar="HZ", help="the sample rate of the first stream")
     add("--plot", metavar="FILE", help="draw the inputs and outputs, as .png, .svg or .pdf")
     add(
         "--sample-format",
@@ -50,25 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _count(text: str) -> int:
-    count = _scaled(text)
+    count = scaled_number(text)
     if not 0 <= count < 2**48 or count % 1:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 0 up")
     return int(count)
-
-
-def _hertz(text: str) -> float:
-    rate = _scaled(re.sub(r"(?i)\s*hz$", "", text))
-    if not 0 < rate < math.inf:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a positive number, like 48000 or 2.4M")
-    return rate
-
-
-def _scaled(text: str) -> float:
-    exponent = {"k": "e3", "K": "e3", "M": "e6", "G": "e9"}.get(text[-1:])
-    try:
-        return float(text[:-1].strip() + exponent if exponent else text)
-    except ValueError:
-        return math.nan
 
 
 def main(args: argparse.Namespace) -> None:
