@@ -37,7 +37,9 @@ def fuse_loops(block: Block, most_ops: int, cpu: Cpu, keeps_linear: bool) -> Non
         packs, family = kept_flag(loop) is not None, _family(loop)
         if effects.stores(loop) is None or (loop.results and not packs):
             continue
-        while (packs or family) and (earlier := _neighbour(loop, forward=False)):
+        while earlier := _neighbour(loop, forward=False):
+            if not (packs or family or _is_cheap(earlier)):
+                break
             if not (isinstance(earlier, ranges.MapOp) and _suits(earlier, loop, family, most_ops)):
                 break
             if not _join(earlier, loop, into=loop):

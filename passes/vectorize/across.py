@@ -180,6 +180,8 @@ def tile_for(
     chains = min(max(2, (16 if cpu.registers > 16 and width > 1 else 8) // width), affordable)
     tile.vectors = min(chains, size // lanes)
     if tile.vectors > 1 and any(sliding_index(reduce, index, lanes) for reduce in reduces):
+        # The longer the tile, the more accumulators share each load of the window.
+        tile.vectors = min(max(chains, cpu.registers // 2 // width), affordable, size // lanes)
         return tile
     loads = [
         load for reduce in reduces for load in find(reduce, ranges.LoadOp) if load.result in varying
