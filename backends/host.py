@@ -4,6 +4,7 @@ import ctypes
 import sys
 import time
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ from idea.dialects.ports import Array, Port
 def print_line(pieces: Sequence[Any]) -> None:
     """Write strings and NumPy scalars."""
     sys.stdout.write(" ".join(map(_text, pieces)) + "\n")
+
+
+def from_words(words: Sequence[int]) -> str:
+    """A wide integer, whose low word comes first. `str` would refuse one of many digits."""
+    return str(Decimal(sum(word % 2**64 << 64 * at for at, word in enumerate(words))))
 
 
 def _text(piece: Any) -> str:

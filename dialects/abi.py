@@ -31,6 +31,8 @@ NOW = "idea.now"
 """Imported. Takes a logical time, and gives the monotonic clock for the firing at that time."""
 WAKE = "idea.wake"
 """Imported. Takes a logical time and a deadline, until which the next firing may sleep."""
+VARIADIC = "variadic"
+"""Marks an import that may take a variable number of arguments."""
 
 
 class Word(IntEnum):
@@ -85,7 +87,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Import:
-    """A call of `print` or of a kernel."""
+    """A call of `print`, of a kernel, or of a C function that the program names."""
 
     symbol: str
     kernel: str = ""
@@ -93,6 +95,9 @@ class Import:
     inputs: tuple[Port, ...] = ()
     outputs: tuple[Port, ...] = ()
     span: Span | None = None
+    foreign: str = ""
+    library: str = ""
+    """The path of the library that has `foreign`, unless that is the C library."""
 
 
 @dataclass
@@ -137,6 +142,8 @@ class Interface:
                     tuple(map(_port, entry["inputs"])),
                     tuple(map(_port, entry["outputs"])),
                     _span(entry),
+                    entry.get("foreign", ""),
+                    entry.get("library", ""),
                 )
                 for entry in data["imports"]
             ],
@@ -167,9 +174,9 @@ def _dtype(data: Any) -> np.dtype[Any]:
 
 def _port(data: dict[str, Any]) -> Port:
     shape, axes = tuple(data["shape"]), tuple(data["dynamic_axes"])
-    return Port(
-        data["name"], _dtype(data["dtype"]), shape, bool(data["stream"]), data["families"], axes
-    )
+    name, dtype, stream = data["name"], _dtype(data["dtype"]), bool(data["stream"])
+    optional, packing = bool(data.get("optional")), data.get("packing", "")
+    return Port(name, dtype, shape, stream, data["families"], axes, optional, packing)
 
 
 def _span(data: dict[str, Any]) -> Span | None:

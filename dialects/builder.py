@@ -30,6 +30,7 @@ from idea.dialects.context import OPS_BY_NAME
 from idea.dialects.lanes import PREDICATES
 from idea.dialects.types import (
     INDEX,
+    ArrayType,
     RecordType,
     bit_width,
     is_real,
@@ -321,6 +322,18 @@ class Build:
     def repeat(self, body: Callable[[], SSAValue]) -> None:
         """Run `body` until what it returns is false."""
         self.fold_while([], lambda _: [body()])
+
+    def local(
+        self, label: str, sizes: Sequence[int], element: Attribute, *, kept: bool = False
+    ) -> SSAValue:
+        """An array inside an equation."""
+        op = ranges.ArrayOp(label, [self.constant(size) for size in sizes], ArrayType(element))
+        op.kept = ranges.flag(kept)
+        return self.insert(op).result
+
+    def proceed(self, work: int) -> SSAValue:
+        """What a loop that might never end must also test before it goes on."""
+        return self.insert(ranges.ProceedOp(work)).result
 
     @contextmanager
     def when(self, condition: SSAValue | None) -> Iterator[None]:

@@ -22,6 +22,10 @@ class Port:
     families: int = 0
     dynamic_axes: tuple[int, ...] = ()
     """The axes along which a variable array varies. `shape` has their limits."""
+    optional: bool = False
+    """It is an input that is 0 unless given."""
+    packing: str = ""
+    """Its integers' widths, as `packing.py` describes, where they are not NumPy's."""
 
     @property
     def by_value(self) -> bool:

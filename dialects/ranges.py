@@ -30,6 +30,7 @@ from xdsl.irdl import (
     base,
     irdl_op_definition,
     operand_def,
+    opt_attr_def,
     opt_operand_def,
     opt_prop_def,
     prop_def,
@@ -161,9 +162,11 @@ class Declaration(IRDLOperation):
 @prints_location
 @irdl_op_definition
 class ArrayOp(Declaration):
-    """A parameter, or, inside an equation, scratch memory for one firing."""
+    """A parameter, or, inside an equation, scratch memory for one firing, to be written before it
+    is read. A `kept` one starts at 0, and holds its values from firing to firing."""
 
     name = "range.array"
+    kept = opt_attr_def(UnitAttr)
     result = result_def(ArrayType)
 
 
@@ -347,6 +350,14 @@ class CheckOp(IRDLOperation):
             self.values
         ):
             raise VerifyException("the message needs one {} for each of at most two values")
+
+
+@irdl_op_definition
+class FenceOp(IRDLOperation):
+    """No loop is fused or moved across this, so the checks before it fail before those after."""
+
+    name = "range.fence"
+    assembly_format = "attr-dict"
 
 
 @irdl_op_definition
@@ -565,7 +576,8 @@ Range = Dialect(
     "range",
     [
         *(ExtentOp, SizeOp, DimOp, AgreeOp, ArrayOp, FillOp, MapOp, ReadOp, WriteOp),
-        *(CheckOp, PackOp, FieldOp, FourierOp, LoadOp, StoreOp, SlideOp, SlotOp, ProceedOp),
+        *(CheckOp, FenceOp, PackOp, FieldOp, FourierOp),
+        *(LoadOp, StoreOp, SlideOp, SlotOp, ProceedOp),
     ],
     [ArrayType, RecordType],
 )

@@ -1,6 +1,7 @@
 """Questions about variables that front ends, passes and backends all ask."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -76,12 +77,20 @@ def port_of(name: str, variable: SSAValue, dynamic_axes: tuple[int, ...] = ()) -
     return Port(name, dtype, tuple(shape), is_stream(variable), families, dynamic_axes)
 
 
+def _external(op: stream.InputOp | stream.OutputOp, axes: tuple[int, ...] = ()) -> Port:
+    return replace(
+        port_of(op.label.data, op.variable, axes),
+        optional="optional" in op.attributes,
+        packing=op.packing.data if op.packing else "",
+    )
+
+
 def input_ports(program: stream.ProgramOp) -> list[Port]:
-    return [port_of(op.label.data, op.variable) for op in program.inputs]
+    return [_external(op) for op in program.inputs]
 
 
 def output_ports(program: stream.ProgramOp) -> list[Port]:
-    return [port_of(op.label.data, op.variable, op.dynamic_axes) for op in program.outputs]
+    return [_external(op, op.dynamic_axes) for op in program.outputs]
 
 
 def fill(variable: SSAValue, value: Array) -> ranges.FillOp:

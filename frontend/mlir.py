@@ -7,6 +7,7 @@ from xdsl.utils.exceptions import DiagnosticException, ParseError
 
 from idea.diagnostics import CompileError, Span
 from idea.dialects.context import new_context
+from idea.frontend.settings import Settings
 from idea.frontend.sources import Sources
 
 
@@ -27,7 +28,7 @@ class _Parser(Parser):
         return op
 
 
-def translate(file: str, sources: Sources) -> ModuleOp:
+def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
     text = sources.texts[file]
 
     def span_at(offset: int) -> Span:

@@ -1,5 +1,6 @@
 """Turns what a caller passes into the arrays that a backend takes, or refuses it."""
 
+import json
 import operator
 import warnings
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from idea.diagnostics import InputError
+from idea.dialects import packing
 from idea.dialects.ports import Array, Port
 
 UNTIL_THE_END = 2**48
@@ -29,8 +31,23 @@ def as_input(port: Port, given: Any) -> Array:
         raise InputError(
             port.name, f"'{port.name}' needs {describe(port)}, not shape {array.shape}"
         )
+    if port.packing:
+        _check_widths(port, array)
     flags = array.flags
     return array if flags.c_contiguous and flags.aligned else array.copy()
+
+
+def _check_widths(port: Port, array: Array) -> None:
+    for path, field, holds in packing.integers(json.loads(port.packing), array):
+        values = list(field.flat) if field.dtype == object else []
+        values = values or ([int(field.min()), int(field.max())] if field.size else [])
+        for value in values:
+            is_whole = isinstance(value, int | float | np.integer) and value % 1 == 0
+            if not is_whole or int(value) not in holds:
+                bits = (holds.stop - holds.start).bit_length() - 1
+                shown = hex(value) if isinstance(value, int) and bits > 256 else repr(value)
+                message = f"'{port.name}{path}' has {bits} bit{'s' * (bits > 1)}"
+                raise InputError(port.name, f"{message}, which cannot hold {shown}")
 
 
 def _to_array(port: Port, given: Any) -> Array:
@@ -48,16 +65,16 @@ def _to_array(port: Port, given: Any) -> Array:
             return np.array(given, _loosened(port.dtype))
         except (ValueError, TypeError):
             return array
-    if array.dtype.kind == "f" and port.dtype.kind in "iu" and isinstance(given, list | tuple):
+    if array.dtype.kind == "f" and port.dtype.kind in "iuO" and isinstance(given, list | tuple):
         # NumPy rounds a list that has integers on both sides of 2**63 to reals.
         return np.asarray(given, object)
     return array
 
 
 def _loosened(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    return np.dtype(
-        [(name, _loosened(dtype[name])) for name in dtype.names] if dtype.names else object
-    )
+    if not dtype.names:
+        return np.dtype(object)
+    return np.dtype([(n, _loosened(dtype[n].base), dtype[n].shape) for n in dtype.names])
 
 
 def _cast(name: str, array: Array, dtype: np.dtype[Any], path: str = "") -> Array:
@@ -69,7 +86,10 @@ def _cast(name: str, array: Array, dtype: np.dtype[Any], path: str = "") -> Arra
             )
         records = np.empty(array.shape, dtype)
         for field in dtype.names:
-            records[field] = _cast(name, array[field], dtype[field], f"{path}.{field}")
+            if array[field].shape != records[field].shape:
+                message = f"'{name}{path}.{field}' needs shape {dtype[field].shape}"
+                raise InputError(name, message)
+            records[field] = _cast(name, array[field], dtype[field].base, f"{path}.{field}")
         return records
     if array.dtype == object and all(
         isinstance(x, int | float | complex | np.number) for x in array.flat

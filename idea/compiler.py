@@ -58,7 +58,7 @@ class Compiler:
         self.backend = registry.backend(options.backend, options.plugins)
         with reporting(f"the {options.language} front end", sources):
             self.passes = self._passes()
-            self.module = registry.front_end(options.language)(file, sources)
+            self.module = registry.translate(file, sources, options)
             set_target(self.module, options.target(target_of(self.module)))
             self._apply_options()
             self.inputs, self.outputs = ports_of(self.module)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 from idea.diagnostics import OptionError, did_you_mean
+from idea.frontend.settings import PICOSECONDS, Settings
 from idea.target import Target
 
 
@@ -28,6 +33,14 @@ class Options:
     plugins: tuple[str, ...] = ()
     """Python files, by absolute path, so that a pickled program finds them again."""
     cache: bool = True
+    link: tuple[str, ...] = ()
+    top: str | None = None
+    clock: str | None = None
+    period: int = Settings.period
+    """In picoseconds."""
+    inputs: tuple[str, ...] | None = None
+    hold: bool = False
+    trace: bool = False
 
     @staticmethod
     def of(given: Mapping[str, Any]) -> Options:
@@ -44,11 +57,26 @@ class Options:
             if not isinstance(values.get(name, {}), Mapping):
                 raise OptionError(f"'{name}' must be a dict with names for keys")
             values[name] = dict(values.get(name, {}))
-        if "outputs" in values:
-            names = values["outputs"]
-            values["outputs"] = (names,) if isinstance(names, str) else tuple(names)
-        values["plugins"] = _plugin_paths(values.get("plugins", ()))
+        for name in values.keys() & {"outputs", "inputs"}:
+            values[name] = (values[name],) if isinstance(values[name], str) else tuple(values[name])
+        for name, what in (("plugins", "a Python file"), ("link", "a shared library")):
+            values[name] = _paths(name, what, values.get(name, ()))
+        for name in values.keys() & {"top", "clock"}:
+            if not isinstance(values[name], str):
+                raise OptionError(f"'{name}' must be a name, not {values[name]!r}")
+        if "period" in values:
+            values["period"] = _picoseconds(values["period"])
         return Options(**values)
+
+    @property
+    def settings(self) -> Settings:
+        """What the front end sees. A language refuses the options of another."""
+        given = {setting.name: getattr(self, setting.name) for setting in fields(Settings)}
+        for name, value in given.items():
+            owner = "dspl" if name == "link" else "ted"
+            if value != getattr(Settings, name) and self.language not in (owner, "mlir"):
+                raise OptionError(f"the option '{name}' is only for the language '{owner}'")
+        return Settings(**given)
 
     def target(self, recorded: Target) -> Target:
         """Resumed IR keeps the target that it records, unless an option says otherwise."""
@@ -61,8 +89,23 @@ class Options:
         )
 
 
-def _plugin_paths(given: Any) -> tuple[str, ...]:
+def _paths(option: str, what: str, given: Any) -> tuple[str, ...]:
     files = given if isinstance(given, list | tuple) else [given]
     if not all(isinstance(file, str | os.PathLike) for file in files):
-        raise OptionError("'plugins' must be the path of a Python file, or a list of them")
+        raise OptionError(f"'{option}' must be the path of {what}, or a list of them")
     return tuple(os.path.abspath(file) for file in files)
+
+
+def _picoseconds(period: Any) -> int:
+    """From text with a unit, a whole number of picoseconds, or a real number of seconds."""
+    amount = Fraction(0)
+    if isinstance(period, Integral):
+        amount = Fraction(int(period))
+    elif isinstance(period, float) and math.isfinite(period):
+        amount = Fraction(str(period)) * PICOSECONDS["s"]
+    elif match := re.fullmatch(r"\s*(\d{1,20}(?:\.\d{1,20})?)\s*([pnum]?s)\s*", str(period)):
+        amount = Fraction(match[1]) * PICOSECONDS[match[2]]
+    if not 2 <= round(amount) < 2**62:
+        hint = "give a time of at least 2 ps with its unit, such as '10ns'"
+        raise OptionError(f"{period!r} is not a period", hint=hint)
+    return round(amount)

@@ -21,9 +21,11 @@ from idea.diagnostics import (
     OptionError,
     did_you_mean,
 )
+from idea.dialects.packing import presented
 from idea.dialects.ports import Array, Port
 from idea.frontend.sources import Sources
 from idea.options import Options
+from idea.packed_ports import presented_build
 from idea.streams import Stream
 
 
@@ -41,9 +43,11 @@ class Program:
     def __init__(self, file: str, sources: Sources, options: Options) -> None:
         self._cached = cached = CachedCompiler(file, sources, options)
         self._file, self._sources, self._options = file, cached.sources, cached.options
-        self.inputs, self.outputs = tuple(cached.inputs), tuple(cached.outputs)
+        self.inputs = tuple(map(presented, cached.inputs))
+        self.outputs = tuple(map(presented, cached.outputs))
         self.warnings = tuple(cached.sources.warnings)
         self._ports = {port.name: port for port in self.inputs}
+        self._zeros: dict[str, Array] = {}
         self._builds: dict[object, Build] = {}
         self._specialising: tuple[str, ...] = ()
         """The parameter inputs whose values the code has been found to depend on."""
@@ -138,12 +142,18 @@ class Program:
         }
         if len(arrays) != len(given):
             raise self._unexpected(next(name for name in given if name not in arrays))
-        if len(arrays) != len(wanted) and not partial:
-            port = next(port for port in wanted if port.name not in arrays)
-            raise InputError(
-                port.name, f"the input '{port.name}' is missing: it needs {describe(port)}"
-            )
+        for port in () if len(arrays) == len(wanted) or partial else wanted:
+            if port.name not in arrays:
+                arrays[port.name] = self._default(port)
         return arrays
+
+    def _default(self, port: Port) -> Array:
+        if not port.optional:
+            message = f"the input '{port.name}' is missing: it needs {describe(port)}"
+            raise InputError(port.name, message)
+        if port.name not in self._zeros:
+            self._zeros[port.name] = np.zeros(port.sizes, port.dtype)
+        return self._zeros[port.name]
 
     def _unexpected(self, name: str) -> InputError:
         if name in self._options.constants:
@@ -165,7 +175,6 @@ class Program:
     def build_for(self, arrays: Mapping[str, Array], *, pulled: bool) -> Build:
         """The code for these inputs. A stream whose shape is fixed may be left out."""
         shapes = {name: array.shape[self._ports[name].stream :] for name, array in arrays.items()}
-
         for port in self.inputs:
             if port.name not in shapes:
                 shapes[port.name] = port.sizes
@@ -184,9 +193,12 @@ class Program:
     def _compile(
         self, shapes: Mapping[str, tuple[int, ...]], arrays: Mapping[str, Array], pulled: bool
     ) -> Build:
+        # A packed port has a fixed shape, which is not the one in the IR.
+        unpacked = {name: shape for name, shape in shapes.items() if not self._ports[name].packing}
         build, self._specialising = self._cached.answer(
-            build_question(pulled=pulled), shapes, arrays, self._specialising
+            build_question(pulled=pulled), unpacked, arrays, self._specialising
         )
+        build = presented_build(build)
         for port in build.inputs:
             if shapes.get(port.name, port.shape) != port.shape:
                 message = (

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from idea.frontend.sources import Sources
     from idea.options import Options
 
-LANGUAGES = {"idea": "idea.frontend.idea:translate", "mlir": "idea.frontend.mlir:translate"}
+LANGUAGES = {name: f"idea.frontend.{name}:translate" for name in ("idea", "dspl", "ted", "mlir")}
 BACKENDS = {
     "llvm": "idea.backends.llvm:Llvm",
     "interp": "idea.backends.interpreter:Interpreter",
@@ -43,9 +43,12 @@ def language_of(path: Path) -> str:
     return extension if extension in LANGUAGES else "idea"
 
 
-def front_end(language: str) -> Callable[[str, Sources], ModuleOp]:
-    translate: Callable[[str, Sources], ModuleOp] = _find("language", language, LANGUAGES)
-    return translate
+def translate(file: str, sources: Sources, options: Options) -> ModuleOp:
+    """Run the front end of the options' language."""
+    module: ModuleOp = _find("language", options.language, LANGUAGES)(
+        file, sources, options.settings
+    )
+    return module
 
 
 def backend(name: str, plugin_files: Sequence[str] = ()) -> Backend:

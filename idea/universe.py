@@ -1,4 +1,4 @@
-"""Makes our dialects, passes and front end known to plain `xdsl-opt`.
+"""Makes our dialects, passes and front ends known to plain `xdsl-opt`.
 
 Every xDSL tool in the environment imports this file, so the rest is imported only when it is used.
 """
@@ -16,14 +16,16 @@ from xdsl.utils.frontend import Frontend
 
 from idea import registry
 from idea.frontend.sources import Sources, decode
+from idea.options import Options
 
 _DIALECTS = ("range", "collapse", "stream", "statemachine")
 # The keys of `idea.passes.pipeline.PASSES`, which cannot be had without importing every pass.
 _PASSES = (
     *("inline", "specialise", "lower-machines", "simplify", "check-rates", "check-bounds"),
     *("lower-branches", "check-causality", "prune", "lower-loops", "expand-fourier"),
-    *("split-aggregates", "schedule-blocks", "separate-windows", "fuse", "relax-arithmetic"),
-    *("split-phases", "tile", "parallelise", "split-borders", "narrow-lanes", "vectorize"),
+    *("split-aggregates", "schedule-blocks", "elide-copies", "separate-windows", "fuse"),
+    *("relax-arithmetic", "split-phases", "tile", "parallelise", "split-borders", "narrow-lanes"),
+    "vectorize",
     *("prefetch", "carry-history", "split-states", "expand-math", "plan-buffers", "lower-ranges"),
 )
 
@@ -38,7 +40,17 @@ class IdeaFrontend(Frontend):
         sources = Sources()
         sources.add(input_name, decode(input.read()))
         with reporting(f"the {self.name} front end", sources):
-            return registry.front_end(self.name)(input_name, sources)
+            return registry.translate(input_name, sources, Options(self.name))
+
+
+@dataclass(frozen=True)
+class DsplFrontend(IdeaFrontend):
+    name = "dspl"
+
+
+@dataclass(frozen=True)
+class TedFrontend(IdeaFrontend):
+    name = "ted"
 
 
 def _dialect(name: str) -> Dialect:
@@ -56,5 +68,9 @@ def _pass(name: str) -> type[ModulePass]:
 UNIVERSE = Universe(
     all_dialects={name: partial(_dialect, name) for name in _DIALECTS},
     all_passes={name: partial(_pass, name) for name in _PASSES},
-    all_frontends={IdeaFrontend.name: lambda: IdeaFrontend},
+    all_frontends={
+        "idea": lambda: IdeaFrontend,
+        "dspl": lambda: DsplFrontend,
+        "ted": lambda: TedFrontend,
+    },
 )

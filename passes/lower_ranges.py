@@ -89,6 +89,8 @@ class _Lowering:
                 return [_load(b, op.buffer, b.index(op.address))]
             case ranges.StoreOp():
                 b.create("memref.store", [op.value, op.buffer, b.index(op.address)])
+            case ranges.FenceOp():
+                pass
             case ranges.SlideOp():
                 _slide(b, op)
             case ranges.ProceedOp():

@@ -11,6 +11,7 @@ from idea.passes.carry_history import CarryHistory
 from idea.passes.check_bounds import CheckBounds
 from idea.passes.check_causality import CheckCausality
 from idea.passes.check_rates import CheckRates
+from idea.passes.elide_copies import ElideCopies
 from idea.passes.expand_fourier import ExpandFourier
 from idea.passes.expand_math import ExpandMath
 from idea.passes.fuse import Fuse
@@ -69,6 +70,8 @@ def default_pipeline(
         ExpandFourier(),
         SplitAggregates(),
         ScheduleBlocks(block),
+        # Before fusion, which would merge a copy into other work.
+        ElideCopies(),
         # Before fusion, which writes out short collapses.
         SeparateWindows(),
         Fuse(),

@@ -19,7 +19,7 @@ from idea.passes import rewriting
 from idea.passes.analysis import effects
 from idea.passes.base import Pass, Stage, functions, set_stage
 from idea.passes.expand_math import ExpandMath
-from idea.passes.schedule.memory import ALIGNED_AT, WORDS
+from idea.passes.schedule.memory import ALIGNED_AT, ROUTINE, WORDS
 
 BYTES = MemRefType(i8, [DYNAMIC_INDEX])
 SLOTS = MemRefType(BYTES, [DYNAMIC_INDEX])
@@ -55,17 +55,19 @@ class PlanBuffers(Pass):
                 offsets[op.sym_name.data], end = end + _lead(op, op.type), end + _room(op, op.type)
             rewriting.erase(op)
         defined = {function.sym_name.data for function in functions(module, Stage.PLANNED)}
-        # A function calls others only before it uses its own scratch, so they all share one area.
-        total = end + max(
-            _plan(function, offsets, end, defined) for function in functions(module, Stage.PLANNED)
-        )
+        routines = [f for f in functions(module, Stage.PLANNED) if ROUTINE in f.attributes]
+        others = [f for f in functions(module, Stage.PLANNED) if ROUTINE not in f.attributes]
+        for function in routines:
+            end += _plan(function, offsets, end, defined)
+        # These call each other only before they use their own scratch, so they share one area.
+        total = end + max(_plan(function, offsets, end, defined) for function in others)
         interface = interface_of(module)
-        others = (
+        owned_by_caller = (
             slot.token_bytes * max(slot.history + slot.capacity, 1)
             for slot in interface.slots
             if slot.role != "input"
         )
-        limits.MEMORY.check(total + sum(others), None)
+        limits.MEMORY.check(total + sum(owned_by_caller), None)
         set_interface(module, replace(interface, state_bytes=total))
 
 

@@ -143,7 +143,10 @@ class _Splitter:
                 for axis, slack in zip(op.dynamic_axes, op.slack):
                     b.insert(stream.OutputOp(slack_label(op.label.data, axis), slack))
             case stream.KernelOp():
-                self.kernel(op, b)
+                self.side_by_side(op, b, op.inputs, op.outputs)
+                return None
+            case stream.ForeignOp():
+                self.side_by_side(op, b, op.arguments, op.arguments)
                 return None
             case ranges.PackOp():
                 return self.of(*op.fields)
@@ -199,15 +202,19 @@ class _Splitter:
                 self.crossings.append(Crossing(planes, outer, is_input))
             b.insert((stream.InputOp if is_input else stream.OutputOp)(name + path, outer))
 
-    def kernel(self, op: stream.KernelOp, b: Build) -> None:
+    def side_by_side(self, op: Operation, b: Build, read: Values, written: Values) -> None:
+        """Outside code sees the parts of an element together, which must be of one type."""
         assert op.parent is not None
         after = Build(op.parent, op.next_op, op.location)
-        for position, array in enumerate([*op.inputs, *op.outputs]):
-            if len(planes := self.of(array)) == 2:
-                extents = [*declaration_of(array).extents, b.constant(2)]
-                joined = b.insert(
+        joined: dict[SSAValue, SSAValue] = {}
+        for array in dict.fromkeys(op.operands):
+            if len(planes := self.of(array)) > 1:
+                extents = [*declaration_of(array).extents, b.constant(len(planes))]
+                joined[array] = b.insert(
                     ranges.ArrayOp("interleaved", extents, planes[0].type, hidden=True)
                 ).result
-                is_output = position >= len(op.inputs)
-                interleave(after if is_output else b, planes, joined, split=is_output)
-                op.operands[position] = joined
+                if array in read:
+                    interleave(b, planes, joined[array], split=False)
+                if array in written:
+                    interleave(after, planes, joined[array], split=True)
+        op.operands = [joined.get(operand, operand) for operand in op.operands]

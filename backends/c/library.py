@@ -23,7 +23,8 @@ def library_source(module: ModuleOp) -> str:
     for number, external in enumerate(imports):
         # A kernel may count on a narrow argument being extended as its own type is.
         result, types = kernels.get(external.symbol, (external.result, external.parameters))
-        callee = f"(({result} (*)({', '.join(types) or 'void'}))idea_imports[{number}])"
+        parameters = external.callee_parameters if external.variadic else ", ".join(types)
+        callee = f"(({result} (*)({parameters or 'void'}))idea_imports[{number}])"
         parts.append(braced(f"IDEA_APART {external.head}", [external.forwarded(callee, types)]))
     parts += (
         braced(f"void idea_enter_{name}(void *state, void *slots)", [f"idea_{name}(state, slots);"])

@@ -14,7 +14,7 @@ from idea.backends.c.helpers import Helpers
 from idea.backends.c.prelude import FLUSHING_MODE, IEEE_MODE, PRELUDE
 from idea.backends.c.spelling import POINTER, braced, c_type, declared, signature
 from idea.diagnostics import CompileError
-from idea.dialects.abi import PROCESS, SETUP
+from idea.dialects.abi import PROCESS, SETUP, VARIADIC
 from idea.dialects.locations import span_of
 from idea.dialects.module import target_of
 from idea.dialects.types import bit_width
@@ -28,6 +28,13 @@ class External:
     name: str
     result: str
     parameters: tuple[str, ...]
+    variadic: bool = False
+
+    @property
+    def callee_parameters(self) -> str:
+        """Of a C function that the program names, as a prototype has them."""
+        types = (*self.parameters[:1], "...") if self.variadic else self.parameters
+        return ", ".join(types) if self.parameters else "void"
 
     @property
     def arguments(self) -> list[str]:
@@ -51,6 +58,7 @@ def externals(module: ModuleOp, prefix: str = "idea") -> list[External]:
             f"{prefix}_import{number}",
             next(map(c_type, op.function_type.outputs), "void"),
             tuple(map(c_type, op.function_type.inputs)),
+            VARIADIC in op.attributes,
         )
         for number, op in enumerate(declarations)
     ]

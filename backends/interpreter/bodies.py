@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -10,9 +11,10 @@ from typing import Any, Protocol
 import numpy as np
 from xdsl.dialects import scf
 from xdsl.dialects.builtin import StringAttr
-from xdsl.ir import Block, Operation, SSAValue
+from xdsl.ir import Attribute, Block, Operation, SSAValue
 from xdsl.traits import IsTerminator
 
+from idea import libraries
 from idea.backends import Kernels, host
 from idea.backends.interpreter import scalars
 from idea.diagnostics import OptionError, RunError, with_values
@@ -138,6 +140,28 @@ def _for(op: scf.ForOp) -> Step:
     return step
 
 
+def _if(op: scf.IfOp) -> Step:
+    yes, no = (Body(region.first_block or Block()) for region in op.regions)
+    condition, results = op.cond, op.results
+
+    def step(frame: Frame) -> None:
+        frame.update(zip(results, (yes if frame[condition] else no).run(frame)))
+
+    return step
+
+
+def _while(op: scf.WhileOp) -> Step:
+    before, after = (Body(region.block) for region in op.regions)
+
+    def step(frame: Frame) -> None:
+        again, *carried = before.run(frame, [frame[value] for value in op.operands])
+        while again:
+            again, *carried = before.run(frame, after.run(frame, carried))
+        frame.update(zip(op.results, carried))
+
+    return step
+
+
 def _read(op: ranges.ReadOp | stream.ReadOp) -> Step:
     variable, indices, guard, result = op.variable, op.indices, op.guard, op.result
     time = op.time if isinstance(op, stream.ReadOp) else None
@@ -214,14 +238,36 @@ def _fourier(op: ranges.FourierOp) -> Step:
 def _print(op: stream.PrintOp) -> Step:
     def step(frame: Frame) -> None:
         values = (frame[value] for value in op.values)
-        host.print_line(
-            [
-                piece.data
-                if isinstance(piece, StringAttr)
-                else dtype_of(piece).type(scalars.storer(piece)(next(values)))
-                for piece in op.pieces
-            ]
-        )
+
+        def piece_of(piece: Attribute) -> Any:
+            if isinstance(piece, StringAttr):
+                return piece.data
+            if (words := stream.word_count(piece)) > 1:
+                return host.from_words([next(values) for _ in range(words)])
+            return dtype_of(piece).type(scalars.storer(piece)(next(values)))
+
+        host.print_line([piece_of(piece) for piece in op.pieces])
+
+    return step
+
+
+def _foreign(op: stream.ForeignOp) -> Step:
+    def c_type(value: SSAValue) -> Any:
+        return np.ctypeslib.as_ctypes_type(dtype_of(value.type))
+
+    def passed(argument: SSAValue, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return ctypes.c_void_p(value.ctypes.data)
+        return c_type(argument)(value)
+
+    # With no prototype, ctypes makes a call that suits a variadic function too.
+    function = libraries.require(op.label.data, op.library_path, span_of(op))
+    function.restype, load = c_type(op.result), scalars.loader(op.result.type)
+
+    def step(frame: Frame) -> None:
+        with libraries.flushing():
+            result = function(*(passed(argument, frame[argument]) for argument in op.arguments))
+        frame[op.result] = load(dtype_of(op.result.type).type(result))
 
     return step
 
@@ -258,6 +304,12 @@ _STEPS: dict[type[Operation], Callable[[Any], Step]] = {
     ranges.MapOp: _map,
     collapse.ReduceOp: _reduce,
     scf.ForOp: _for,
+    scf.IfOp: _if,
+    scf.WhileOp: _while,
+    # A run error or an interrupt is an exception here, so a loop never has to be told to stop.
+    ranges.ProceedOp: lambda op: _scalar(lambda: 1, (), op.result),
+    ranges.FenceOp: lambda op: lambda frame: None,
+    stream.ForeignOp: _foreign,
     ranges.ReadOp: _read,
     stream.ReadOp: _read,
     ranges.WriteOp: _write,

@@ -12,7 +12,7 @@ from idea.backends.llvm import x86
 from idea.backends.llvm.calls import I32, POINTER, Value, call, mangled
 from idea.backends.llvm.operations import compute, type_of
 from idea.diagnostics import CompileError
-from idea.dialects.abi import PARALLEL
+from idea.dialects.abi import PARALLEL, VARIADIC
 from idea.dialects.builder import integer_of
 from idea.dialects.lanes import PREFETCH
 from idea.dialects.locations import span_of
@@ -80,7 +80,9 @@ class _Translation:
             raise _unsupported(op)
         name, results = op.sym_name.data, [type_of(type) for type in op.function_type.outputs]
         type = ir.FunctionType(
-            results[0] if results else ir.VoidType(), map(type_of, op.function_type.inputs)
+            results[0] if results else ir.VoidType(),
+            map(type_of, op.function_type.inputs),
+            var_arg=VARIADIC in op.attributes,
         )
         if not op.body.blocks:
             self.functions[name] = ir.Function(self.module, type, name)

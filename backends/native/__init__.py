@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple, Protocol
 
+from idea import libraries
 from idea.backends import Instance, Kernels
 from idea.backends.native.callbacks import bind_imports
 from idea.backends.native.instance import NativeInstance
@@ -61,5 +62,9 @@ class NativeCode:
         library = self._load(
             {name: ctypes.cast(f, ctypes.c_void_p).value or 0 for name, f in functions.items()}
         )
+        setup: Callable[[int, int], None]
+        process: Callable[[int, int], None]
         setup, process = (_ENTRY(library.address(name)) for name in (SETUP, PROCESS))
+        if any(entry.foreign for entry in self.interface.imports):
+            setup, process = libraries.flushing()(setup), libraries.flushing()(process)
         return _Linked(kernels, setup, process, (functions, library))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from idea import libraries
 from idea.backends import Kernels, host
 from idea.dialects.abi import GROW, NOW, POLL, WAKE, Import, Interface
 from idea.dialects.ports import Array, Port
@@ -83,7 +84,9 @@ _wake = _guarded(
 def bind_imports(interface: Interface, kernels: Kernels) -> dict[str, Any]:
     functions = {POLL: _poll, GROW: _grow, NOW: _now, WAKE: _wake}
     for entry in interface.imports:
-        if not entry.kernel:
+        if entry.foreign:
+            functions[entry.symbol] = libraries.require(entry.foreign, entry.library, entry.span)
+        elif not entry.kernel:
             functions[entry.symbol] = _printer(entry)
         elif host.is_c_function(kernel := kernels[entry.kernel]):
             functions[entry.symbol] = kernel
@@ -93,12 +96,11 @@ def bind_imports(interface: Interface, kernels: Kernels) -> dict[str, Any]:
 
 
 def _printer(entry: Import) -> Any:
-    def parts(dtype: np.dtype[Any]) -> list[np.dtype[Any]]:
-        return [np.empty(0, dtype).real.dtype] * (2 if dtype.kind == "c" else 1)
+    def parts(piece: Port) -> list[np.dtype[Any]]:
+        count = 2 if piece.dtype.kind == "c" else math.prod(piece.sizes)
+        return [np.empty(0, piece.dtype).real.dtype] * count
 
-    types = [
-        part for piece in entry.pieces if isinstance(piece, Port) for part in parts(piece.dtype)
-    ]
+    types = [part for piece in entry.pieces if isinstance(piece, Port) for part in parts(piece)]
 
     def print_values(*arguments: Any) -> None:
         values = iter(arguments)
@@ -106,6 +108,8 @@ def _printer(entry: Import) -> Any:
         def piece_of(piece: str | Port) -> Any:
             if isinstance(piece, str):
                 return piece
+            if piece.shape:
+                return host.from_words([next(values) for _ in range(piece.sizes[0])])
             return piece.dtype.type(
                 complex(next(values), next(values)) if piece.dtype.kind == "c" else next(values)
             )
@@ -123,6 +127,14 @@ def _array_at(address: int, port: Port) -> Array:
 def _python_kernel(entry: Import, kernel: Callable[..., Any]) -> Any:
     prototype = host.c_prototype(entry.inputs, entry.outputs)
     returns = prototype._restype_ is not None
+
+    if not entry.outputs and all(port.by_value for port in entry.inputs):
+        types = [port.dtype.type for port in entry.inputs]
+
+        def notify(*arguments: Any) -> None:
+            kernel(*map(operator.call, types, arguments))
+
+        return _guarded(prototype, notify)
 
     def call(*arguments: Any) -> Any:
         given = iter(arguments)

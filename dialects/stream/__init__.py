@@ -16,21 +16,35 @@ from idea.dialects.stream.control import (
     RepeatOp,
     ReturnOp,
 )
-from idea.dialects.stream.effects import EFFECTS, ClockOp, FinishOp, KernelOp, PrintOp, WakeOp
+from idea.dialects.stream.effects import (
+    EFFECTS,
+    BatchOp,
+    ClockOp,
+    FinishOp,
+    ForeignOp,
+    KernelOp,
+    PrintOp,
+    WakeOp,
+    word_count,
+)
 from idea.dialects.stream.equations import EquationOp, ReadOp, ThinOp, WindowOp
 from idea.dialects.stream.program import InputOp, OutputOp, ProgramOp, VariableOp, declare
+from idea.dialects.stream.routines import InvokeOp, RoutineOp
 from idea.dialects.types import TokensType
 
 __all__ = [
     "EFFECTS",
+    "BatchOp",
     "BranchOp",
     "CallOp",
     "CarryOp",
     "ClockOp",
     "EquationOp",
     "FinishOp",
+    "ForeignOp",
     "FuncOp",
     "InputOp",
+    "InvokeOp",
     "KernelOp",
     "LoopOp",
     "OutputOp",
@@ -39,21 +53,23 @@ __all__ = [
     "ReadOp",
     "RepeatOp",
     "ReturnOp",
+    "RoutineOp",
     "Stream",
     "ThinOp",
     "VariableOp",
     "WakeOp",
     "WindowOp",
     "declare",
+    "word_count",
 ]
 
 Stream = Dialect(
     "stream",
     [
         *(ProgramOp, VariableOp, InputOp, OutputOp),
-        *(EquationOp, ReadOp, WindowOp, ThinOp),
+        *(EquationOp, ReadOp, WindowOp, ThinOp, RoutineOp, InvokeOp),
         *(BranchOp, LoopOp, CarryOp, RepeatOp, FuncOp, ReturnOp, CallOp),
-        *(PrintOp, KernelOp, ClockOp, WakeOp, FinishOp),
+        *(PrintOp, KernelOp, ForeignOp, BatchOp, ClockOp, WakeOp, FinishOp),
     ],
     [TokensType],
 )

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
-from xdsl.dialects.builtin import ArrayAttr, ComplexType, IndexType, StringAttr, f64, i64
+from xdsl.dialects.builtin import ArrayAttr, ComplexType, IndexType, StringAttr, UnitAttr, f64, i64
 from xdsl.ir import Attribute, SSAValue, TypeAttribute
 from xdsl.irdl import (
     AttrSizedOperandSegments,
     IRDLOperation,
     irdl_op_definition,
     operand_def,
+    opt_prop_def,
     prop_def,
     result_def,
     var_operand_def,
@@ -16,14 +17,27 @@ from xdsl.irdl import (
 from xdsl.utils.exceptions import VerifyException
 
 from idea.dialects.locations import prints_location
-from idea.dialects.types import ArrayType, signless
+from idea.dialects.ranges import flag
+from idea.dialects.stream.routines import InvokeOp
+from idea.dialects.types import ArrayType, bit_width, signless
+
+
+def word_count(type: Attribute) -> int:
+    return -(-bit_width(type) // 64)
+
+
+def _parts(type: Attribute) -> list[Attribute]:
+    if isinstance(type, ComplexType):
+        return [type.element_type] * 2
+    return [i64] * word_count(type) if word_count(type) > 1 else [type]
 
 
 @irdl_op_definition
 class PrintOp(IRDLOperation):
     """Writes one line. Each of `pieces` is a string, or the type of the next value.
 
-    A complex value may be given as its two parts.
+    A complex value may be given as its two parts. An unsigned integer of more than 64 bits is
+    given as its words, the low one first.
     """
 
     name = "stream.print"
@@ -36,8 +50,7 @@ class PrintOp(IRDLOperation):
 
     def verify_(self) -> None:
         def parts(types: Iterable[Attribute]) -> list[Attribute]:
-            pairs = ([t.element_type] * 2 if isinstance(t, ComplexType) else [t] for t in types)
-            return [signless(part) for pair in pairs for part in pair]
+            return [signless(part) for type in types for part in _parts(type)]
 
         if parts(p for p in self.pieces if isinstance(p, TypeAttribute)) != parts(
             self.operand_types
@@ -82,6 +95,63 @@ class KernelOp(IRDLOperation):
 
 @prints_location
 @irdl_op_definition
+class ForeignOp(IRDLOperation):
+    """Calls a C function, in the C library unless a `library` is named.
+
+    A number is passed as it is, and a local array as a pointer through which it may be changed.
+    A complex or record array has its parts side by side.
+    """
+
+    name = "stream.foreign"
+    arguments = var_operand_def()
+    label = prop_def(StringAttr)
+    library = opt_prop_def(StringAttr)
+    variadic = opt_prop_def(UnitAttr)
+    result = result_def()
+    assembly_format = (
+        "$label (`in` $library^)? (`variadic` $variadic^)? `(` $arguments `)` attr-dict"
+        " `:` functional-type($arguments, $result)"
+    )
+
+    def __init__(
+        self,
+        label: str,
+        arguments: Sequence[SSAValue],
+        result: Attribute,
+        *,
+        library: str = "",
+        variadic: bool = False,
+    ) -> None:
+        super().__init__(
+            operands=[arguments],
+            properties={
+                "label": StringAttr(label),
+                "library": StringAttr(library) if library else None,
+                "variadic": flag(variadic),
+            },
+            result_types=[result],
+        )
+
+    @property
+    def library_path(self) -> str:
+        return self.library.data if self.library else ""
+
+
+@irdl_op_definition
+class BatchOp(IRDLOperation):
+    """Makes one firing of an equation without streams stand for all that the caller has asked for,
+    and gives their number."""
+
+    name = "stream.batch"
+    count = result_def(IndexType)
+    assembly_format = "attr-dict"
+
+    def __init__(self) -> None:
+        super().__init__(result_types=[IndexType()])
+
+
+@prints_location
+@irdl_op_definition
 class ClockOp(IRDLOperation):
     """The time of this firing, as `now / (steps * rate)` seconds.
 
@@ -120,4 +190,4 @@ class FinishOp(IRDLOperation):
     assembly_format = "attr-dict"
 
 
-EFFECTS = (PrintOp, KernelOp, WakeOp, FinishOp)
+EFFECTS = (PrintOp, KernelOp, ForeignOp, InvokeOp, WakeOp, FinishOp)

@@ -8,6 +8,7 @@ from xdsl.irdl import (
     IRDLOperation,
     irdl_op_definition,
     operand_def,
+    opt_attr_def,
     opt_prop_def,
     prop_def,
     region_def,
@@ -20,7 +21,7 @@ from xdsl.utils.exceptions import VerifyException
 
 from idea.dialects import syntax
 from idea.dialects.locations import prints_location
-from idea.dialects.ranges import VARIABLE, ArrayOp, Declaration
+from idea.dialects.ranges import VARIABLE, ArrayOp, Declaration, flag
 from idea.dialects.types import ArrayType, TokensType
 
 
@@ -86,16 +87,28 @@ def declare(
 
 @irdl_op_definition
 class InputOp(IRDLOperation):
-    """The caller defines this variable."""
+    """The caller defines this variable. An `optional` one is 0 unless given. `packing` tells the
+    widths of integers that are not NumPy's."""
 
     name = "stream.input"
     variable = operand_def(VARIABLE)
     label = prop_def(StringAttr)
+    optional = opt_attr_def(UnitAttr)
+    packing = opt_attr_def(StringAttr)
     traits = traits_def(HasParent(ProgramOp))
     assembly_format = "$label $variable attr-dict `:` type($variable)"
 
-    def __init__(self, label: str, variable: SSAValue) -> None:
-        super().__init__(operands=[variable], properties={"label": StringAttr(label)})
+    def __init__(
+        self, label: str, variable: SSAValue, *, optional: bool = False, packing: str = ""
+    ) -> None:
+        super().__init__(
+            operands=[variable],
+            properties={"label": StringAttr(label)},
+            attributes={
+                "optional": flag(optional),
+                "packing": StringAttr(packing) if packing else None,
+            },
+        )
 
 
 @irdl_op_definition
@@ -111,6 +124,7 @@ class OutputOp(IRDLOperation):
     slack = var_operand_def(VARIABLE)
     label = prop_def(StringAttr)
     axes = opt_prop_def(DenseArrayBase.constr(i64))
+    packing = opt_attr_def(StringAttr)
     traits = traits_def(HasParent(ProgramOp))
     assembly_format = (
         "$label $variable (`less` $slack^ `along` $axes `:` type($slack))? attr-dict"
@@ -123,9 +137,12 @@ class OutputOp(IRDLOperation):
         variable: SSAValue,
         slack: Sequence[SSAValue] = (),
         axes: Sequence[int] = (),
+        *,
+        packing: str = "",
     ) -> None:
         super().__init__(
             operands=[variable, slack],
+            attributes={"packing": StringAttr(packing) if packing else None},
             properties={
                 "label": StringAttr(label),
                 "axes": DenseArrayBase.from_list(i64, list(axes)) if axes else None,

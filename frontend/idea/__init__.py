@@ -7,10 +7,11 @@ from idea.frontend.idea.imports import read_program
 from idea.frontend.idea.inference import Inference
 from idea.frontend.idea.resolve import resolve
 from idea.frontend.idea.sleeping import plan_sleep
+from idea.frontend.settings import Settings
 from idea.frontend.sources import Sources
 
 
-def translate(file: str, sources: Sources) -> ModuleOp:
+def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
     """The IR of a file whose text is in `sources`."""
     program = resolve(read_program(file, sources), file, sources)
     plan_sleep(program.top)

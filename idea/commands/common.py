@@ -20,7 +20,7 @@ _Arguments = ParamSpec("_Arguments")
 _INTERRUPTED = 130
 _PLAIN_OPTIONS = (
     *("language", "backend", "cpu", "strict_fp", "threads"),
-    *("vectorize", "tile", "block", "passes", "cache"),
+    *("vectorize", "tile", "block", "passes", "cache", "top", "clock", "period"),
 )
 
 
@@ -37,7 +37,11 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
     add("--block", type=positive_integer, metavar="N", help="tokens computed at a time")
     add("--passes", metavar="PIPELINE", help="passes to run in place of the default ones")
     add("--no-cache", dest="cache", action="store_false", default=None, help="compile afresh")
+    add("--top", metavar="MODULE", help="Ted: the module to simulate")
+    add("--clock", metavar="PORT", help="Ted: drive this port low, then high, in each cycle")
+    add("--period", metavar="TIME", help="Ted: the length of a cycle (default: 10ns)")
     for flag, metavar, text in (
+        ("--link", "LIBRARY", "DSPL: a shared library for ccall"),
         ("--constant", "NAME=VALUE", "fix a parameter at compile time: n=4, or h=taps.csv"),
         ("--shape", "NAME=SIZES", "the shape of an input, or of its tokens: h=64, or m=3x4"),
         ("--outputs", "NAMES", "the outputs to keep, with commas between them"),
@@ -72,6 +76,8 @@ def compile_options(
         options["kernels"] = load_kernels(args.kernels, kernels)
     if args.plugin:
         options["plugins"] = args.plugin
+    if args.link:
+        options["link"] = args.link
     if args.outputs:
         options["outputs"] = [name.strip() for names in args.outputs for name in names.split(",")]
     return {name: value for name, value in options.items() if value is not None}

@@ -233,7 +233,7 @@ def _translate(
 ) -> ModuleOp:
     if not (given or options.constants or options.outputs):
         # Handwritten IR need not be a whole program, and then it has no inputs to bind.
-        module = registry.front_end(options.language)(file, sources)
+        module = registry.translate(file, sources, options)
         set_target(module, options.target(target_of(module)))
         return module
     compiler = Compiler(file, sources, options)

@@ -81,4 +81,6 @@ def export(module: ModuleOp, counts: Counts, request: Request) -> tuple[bytes, s
     if request.form == "c":
         return source, declarations
     flags = [*toolchain.cpu_flags(target_of(module)), *_LINKING[request.form], *request.kernels]
+    if request.form != "obj" and (calls := [e for e in layout.interface.imports if e.foreign]):
+        flags += [*dict.fromkeys(entry.library for entry in calls if entry.library), "-lm"]
     return toolchain.compile_files({"program.c": source, **objects}, flags), declarations

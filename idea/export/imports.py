@@ -27,6 +27,23 @@ static void idea_print_real(double value, int digits, int with_sign) {
     else fprintf(IDEA_PRINT_TO, with_sign ? "%+.*g" : "%.*g", digits, value);
 }"""
 
+_PRINT_WIDE = """\
+/* Divides the words by ten again and again, which uses them up. */
+static void idea_print_wide(uint64_t *words, int count, char *digits) {
+    int length = 0;
+    for (uint64_t left = 1; left;) {
+        uint64_t rest = left = 0;
+        for (int at = count; at--;) {
+            uint64_t high = rest << 32 | words[at] >> 32;
+            uint64_t low = high % 10 << 32 | (words[at] & 0xffffffffu);
+            left |= words[at] = high / 10 << 32 | low / 10;
+            rest = low % 10;
+        }
+        digits[length++] = (char)('0' + rest);
+    }
+    while (length) fputc(digits[--length], IDEA_PRINT_TO);
+}"""
+
 _CLOCK = """\
 static int64_t idea_monotonic(void) {
     struct timespec now;
@@ -80,15 +97,23 @@ def definitions(layout: Layout, externals: Sequence[External], storage: str) -> 
         elif (entry := entries.get(external.symbol)) is None:
             message = f"the module imports '{external.symbol}', which nothing defines"
             raise CompileError("name", message)
+        elif entry.foreign:
+            # Under a name of its own, since a header may declare the function otherwise.
+            alias = f"idea_foreign{len(parts)}"
+            head = f"extern {external.result} {alias}({external.callee_parameters})"
+            parts.append(f"{head} __asm__({string(entry.foreign)});")
+            body = [external.forwarded(alias, external.parameters)]
         elif entry.kernel:
             body = [external.forwarded(entry.kernel, kernel_types(entry)[1])]
         else:
             body = list(_print(entry, iter(external.arguments)))
         parts.append(braced(f"{storage} {external.head}", body))
     prints = [entries[e.symbol] for e in externals if e.symbol in entries]
-    prints = [entry for entry in prints if not entry.kernel]
+    prints = [entry for entry in prints if not entry.kernel and not entry.foreign]
     reals = any(not isinstance(p, str) and p.dtype.kind in "fc" for e in prints for p in e.pieces)
-    wanted = {_PRINTING: bool(prints), _PRINT_REAL: reals, _CLOCK: uses_clock(externals)}
+    wide = any(not isinstance(p, str) and p.shape for e in prints for p in e.pieces)
+    wanted = {_PRINTING: bool(prints), _PRINT_REAL: reals, _PRINT_WIDE: wide}
+    wanted[_CLOCK] = uses_clock(externals)
     return [*(text for text, is_wanted in wanted.items() if is_wanted), *parts]
 
 
@@ -104,7 +129,11 @@ def _print(entry: Import, arguments: Iterator[str]) -> Iterator[str]:
                 yield f"fwrite({string(part)}, 1, {len(part)}, IDEA_PRINT_TO);"
             continue
         type = c_type_of_dtype(piece.dtype)
-        if piece.dtype.kind in "fc":
+        if piece.shape:
+            (count,) = piece.sizes
+            words = f"(uint64_t[]){{{', '.join(next(arguments) for _ in range(count))}}}"
+            yield f"idea_print_wide({words}, {count}, (char[{20 * count}]){{0}});"
+        elif piece.dtype.kind in "fc":
             digits = 7 if type == "float" else 15
             yield f"idea_print_real({next(arguments)}, {digits}, 0);"
             if piece.dtype.kind == "c":

@@ -26,6 +26,7 @@ _WRITTEN_OPERAND = {
     **{"range.store": 1, "range.write": 1, "memref.store": 1, "vector.store": 1},
     **{"range.slide": 0, "vector.scatter": 0, "vector.compressstore": 0, "range.fourier": 1},
 }
+_OPAQUE = (func.CallOp, stream.KernelOp, stream.ForeignOp, stream.InvokeOp, ranges.FenceOp)
 
 
 def is_pure(op: Operation) -> bool:
@@ -49,7 +50,7 @@ def stores(root: Operation | Block) -> set[SSAValue] | None:
     for op in walk(root):
         if op.name in _WRITTEN_OPERAND:
             written.add(op.operands[_WRITTEN_OPERAND[op.name]])
-        elif isinstance(op, func.CallOp | stream.KernelOp):
+        elif isinstance(op, _OPAQUE):
             return None
     return written
 

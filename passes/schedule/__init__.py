@@ -12,6 +12,7 @@ from idea.dialects.abi import PROCESS, SETUP, Word
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build
 from idea.dialects.module import interface_of, set_interface
+from idea.dialects.types import INDEX
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.cycles import Dependences
@@ -93,7 +94,10 @@ class _Driver:
         self.work: dict[Domain, int] = {}
 
     def define_block(self, domain: Domain) -> None:
-        memory, most = self.symbols.function(self.names[domain], 1), self.storage.block[domain]
+        memory, most = (
+            self.symbols.function(self.names[domain], [INDEX]),
+            self.storage.block[domain],
+        )
         b, (asked,) = memory.b, memory.b.block.args
         count = b.arith("maxsi", b.arith("minsi", asked, most), 1)
         count.name_hint = "n"

@@ -46,7 +46,7 @@ class Block:
         with b.when(self.memory.is_well()):
             used = dict.fromkeys([*self.written, *(v for node in self.nodes for v in node.reads)])
             self.located = {v: Located(self.memory.buffer(v), self.start(v)) for v in used}
-            self.bodies = Bodies(self.memory, self.located)
+            self.bodies = Bodies(self.memory, self.located, self.count)
             dependences = Dependences(self.nodes)
             for group in graphs.components(self.with_effect_order(dependences)):
                 b.location = group[0].op.location
@@ -131,6 +131,8 @@ class Block:
         repeats = {member: self.domains.places[member].repeats for member in group}
         if isinstance(node.op, stream.ThinOp):
             self.thin(node, Affine.of(self.count) * repeats[node])
+        elif find(node.op, stream.BatchOp):
+            self.bodies.emit(node, 0, 0, self.fired(node))
         elif len(group) == 1 and node not in dependences.sources[node]:
             self.firings(node, 0, Affine.of(self.count) * repeats[node])
         else:

@@ -7,14 +7,15 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 from xdsl.dialects import scf
 from xdsl.dialects.builtin import ComplexType, StringAttr, f64, i64
-from xdsl.ir import Block, Operation, SSAValue
+from xdsl.ir import Attribute, Block, Operation, SSAValue
 
 from idea.dialects import ranges, stream
 from idea.dialects.abi import NOW, WAKE, Import, Word
 from idea.dialects.affine import Affine
-from idea.dialects.builder import Build, Index, Values, integer_of
+from idea.dialects.builder import Build, Index, Values, constant_of
 from idea.dialects.locations import span_of
 from idea.dialects.ports import Port
 from idea.dialects.types import INDEX, dtype_of
@@ -49,10 +50,17 @@ def space(
         yield [stack.enter_context(b.loop(0, extent)) for extent in extents]
 
 
+def _printed(type: Attribute) -> Port:
+    words = stream.word_count(type)
+    return Port("", np.dtype(np.uint64), (words,)) if words > 1 else Port("", dtype_of(type), ())
+
+
 @dataclass
 class Bodies:
     memory: Memory
     located: Mapping[SSAValue, Located]
+    batch: Index = 1
+    """How many firings one with a `stream.batch` stands for."""
     bounds: Bounds = field(default_factory=Bounds)
 
     def emit(self, node: Node, firing: Index, phase: Index, fired: Affine | None) -> None:
@@ -75,16 +83,16 @@ class _Copy:
         self, bodies: Bodies, node: Node, firing: Affine, phase: Affine, fired: Affine | None
     ) -> None:
         self.memory, self.b, self.bounds = bodies.memory, bodies.memory.b, bodies.bounds
-        self.located, self.node = bodies.located, node
+        self.located, self.node, self.batch = bodies.located, node, bodies.batch
         self.firing, self.phase, self.fired = firing, phase, fired
         self.values: dict[SSAValue, SSAValue] = {}
 
     def value(self, old: SSAValue) -> SSAValue:
         if old in self.values:
             return self.values[old]
-        size = integer_of(old)
-        assert size is not None, "only sizes come from outside an equation"
-        return self.b.constant(size, old.type)
+        number = constant_of(old)
+        assert number is not None, "only constants come from outside an equation or a routine"
+        return self.b.constant(number, old.type)
 
     def form(self, index: SSAValue) -> Affine:
         form = self.bounds.form(index)
@@ -121,8 +129,18 @@ class _Copy:
         match op:
             case stream.WindowOp():
                 pass
+            case ranges.ArrayOp() if op.kept:
+                self.values[op.result] = self.memory.kept(op.result)
             case ranges.ArrayOp():
                 self.values[op.result] = scratch(b, op.result)
+            case stream.RoutineOp():
+                self.routine(op)
+            case stream.InvokeOp():
+                self.memory.call(self.routine_name(op), [self.value(a) for a in op.arguments])
+            case stream.BatchOp():
+                self.values[op.count] = b.index(self.batch)
+            case stream.ForeignOp():
+                self.foreign(op)
             case ranges.ReadOp() | stream.ReadOp():
                 token = self.time(op) if isinstance(op, stream.ReadOp) else Affine()
                 self.values[op.result] = b.load(*self.address(op.variable, token, op.indices))
@@ -160,6 +178,34 @@ class _Copy:
                     self.values[old], argument.name_hint = argument, old.name_hint
                 with self.b.inside(block):
                     self.block(old_block)
+
+    def routine_name(self, op: stream.RoutineOp | stream.InvokeOp) -> str:
+        assert isinstance(self.node.op, stream.EquationOp)
+        return self.memory.symbols.routine_name(self.node.op, op.label.data)
+
+    def routine(self, op: stream.RoutineOp) -> None:
+        body = op.body.block
+        memory = self.memory.symbols.routine(self.routine_name(op), body.arg_types)
+        copy = _Copy(Bodies(memory, {}, bounds=self.bounds), self.node, Affine(), Affine(), None)
+        copy.values.update(zip(body.args, memory.b.block.args))
+        for value in dict.fromkeys(operand for inner in walk(body) for operand in inner.operands):
+            if isinstance(value.owner, ranges.ArrayOp) and value.owner.kept:
+                copy.values[value] = memory.kept(value)
+        copy.block(body)
+
+    def foreign(self, op: stream.ForeignOp) -> None:
+        b, symbols, type = self.b, self.memory.symbols, op.result.type
+        arguments = [self.value(argument) for argument in op.arguments]
+        symbol = f"idea.foreign.{len(symbols.imports)}"
+        symbols.imports.append(
+            Import(symbol, span=span_of(op), foreign=op.label.data, library=op.library_path)
+        )
+        symbols.declare(symbol, [a.type for a in arguments], [type], variadic=bool(op.variadic))
+        (self.values[op.result],) = b.choose(
+            self.memory.is_well(),
+            lambda: self.memory.call(symbol, arguments, [type]),
+            lambda: [b.zero(type)],
+        )
 
     def call(self, entry: Import, arguments: Values, result: SSAValue | None = None) -> None:
         """Effects stop at the first run error. A value that comes back goes in `result`."""
@@ -199,9 +245,7 @@ class _Copy:
         self.values.update(zip(op.results, results))
 
     def print(self, op: stream.PrintOp) -> None:
-        pieces = tuple(
-            p.data if isinstance(p, StringAttr) else Port("", dtype_of(p), ()) for p in op.pieces
-        )
+        pieces = tuple(p.data if isinstance(p, StringAttr) else _printed(p) for p in op.pieces)
         symbol = f"idea.print.{len(self.memory.symbols.imports)}"
         self.call(Import(symbol, pieces=pieces), [self.value(value) for value in op.values])
 

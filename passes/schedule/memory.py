@@ -20,7 +20,7 @@ from xdsl.dialects.builtin import (
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from idea.dialects import ranges
-from idea.dialects.abi import Import, Word
+from idea.dialects.abi import VARIADIC, Import, Word
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, Values
 from idea.dialects.ports import Array
@@ -31,8 +31,8 @@ from idea.passes.schedule.storage import Storage
 
 WORDS = "idea.words"
 """The global that holds the words of the interface."""
-
-
+ROUTINE = "idea.routine"
+"""Marks a function whose caller may have scratch in use."""
 ALIGNED_AT = "aligned_at"
 
 
@@ -59,27 +59,44 @@ class Symbols:
         self.imports: list[Import] = []
         self._globals: dict[SSAValue, memref.GlobalOp] = {}
         self._declared: set[str] = set()
+        self._routines: dict[tuple[Operation, str], str] = {}
         self._count = 0
         self.words = self.add_global(WORDS, MemRefType(INDEX, [storage.words]))
 
-    def function(self, name: str, arguments: int = 0, *, public: bool = False) -> Memory:
-        block = Block(arg_types=[INDEX] * arguments)
+    def function(
+        self, name: str, arguments: Sequence[Attribute] = (), *, public: bool = False
+    ) -> Memory:
+        block = Block(arg_types=arguments)
         visibility = None if public else "private"
-        self.module.body.block.add_op(
-            func.FuncOp(name, ([INDEX] * arguments, []), Region(block), visibility)
-        )
+        self.module.body.block.add_op(func.FuncOp(name, (arguments, []), Region(block), visibility))
         end = func.ReturnOp()
         block.add_op(end)
         return Memory(self, Build(block, end))
 
+    def routine_name(self, equation: Operation, label: str) -> str:
+        return self._routines.setdefault((equation, label), f"{label}.{len(self._routines)}")
+
+    def routine(self, name: str, arguments: Sequence[Attribute]) -> Memory:
+        memory = self.function(name, arguments)
+        function = memory.b.block.parent_op()
+        assert function is not None
+        function.attributes[ROUTINE] = UnitAttr()
+        return memory
+
     def declare(
-        self, name: str, inputs: Sequence[Attribute], outputs: Sequence[Attribute] = ()
+        self,
+        name: str,
+        inputs: Sequence[Attribute],
+        outputs: Sequence[Attribute] = (),
+        *,
+        variadic: bool = False,
     ) -> None:
         if name not in self._declared:
             self._declared.add(name)
-            Build.at_start(self.module.body.block).insert(
-                func.FuncOp.external(name, inputs, outputs)
-            )
+            function = func.FuncOp.external(name, inputs, outputs)
+            if variadic:
+                function.attributes[VARIADIC] = UnitAttr()
+            Build.at_start(self.module.body.block).insert(function)
 
     def add_global(self, name: str, type: MemRefType, data: bytes | None = None) -> memref.GlobalOp:
         """A constant, or without data, state of one running copy of the program."""
@@ -92,6 +109,11 @@ class Symbols:
         unique = StringAttr(name if name == WORDS else f"{name}.{self._count}")
         op = memref.GlobalOp.get(unique, type, value, constant=None if data is None else UnitAttr())
         return Build.at_start(self.module.body.block).insert(op)
+
+    def kept(self, array: SSAValue) -> memref.GlobalOp:
+        if array not in self._globals:
+            self._globals[array] = self.add_global(name_of(array), buffer_type(array))
+        return self._globals[array]
 
     def global_of(self, variable: SSAValue) -> memref.GlobalOp:
         if variable not in self._globals:
@@ -128,6 +150,11 @@ class Memory:
         else:
             buffer = self._get(self.symbols.global_of(variable))
         buffer.name_hint = variable.name_hint
+        return buffer
+
+    def kept(self, array: SSAValue) -> SSAValue:
+        buffer = self._get(self.symbols.kept(array))
+        buffer.name_hint = array.name_hint
         return buffer
 
     def word(self, number: int) -> SSAValue:

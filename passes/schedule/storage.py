@@ -18,13 +18,14 @@ from idea.dialects.ranges import declaration_of
 from idea.dialects.types import dtype_of, element_of, is_stream
 from idea.dialects.variables import name_of, shape_of
 from idea.passes.analysis.network import Node, nodes_in
-from idea.passes.rewriting import Definitions
+from idea.passes.rewriting import Definitions, find
 from idea.passes.schedule.domains import Domain, Domains, Place
 from idea.passes.schedule.pacing import copy_of, twin_of
 from idea.target import L1_BYTES
 
 _BLOCK_BYTES = 2048
 """Small enough that fetching the next block overlaps with computing this one."""
+_WHOLE_BATCH = 2**48
 _LONGEST_SLIDE = 2048
 """Bytes of history that are worth moving to the front after every block."""
 
@@ -55,7 +56,7 @@ class Storage:
         self._find_readers()
         self.counter = {domain: self._words(1) for domain in domains.all}
         """The word that holds each domain's count so far."""
-        self.block = {domain: block or self._block_size(domain) for domain in domains.all}
+        self.block = {domain: self._block_size(domain, block) for domain in domains.all}
         """The most counts that each domain runs at a time."""
         self._match_input_blocks()
         for port in program.inputs:
@@ -118,8 +119,12 @@ class Storage:
             taken.add(variable)
         domains.spread()
 
-    def _block_size(self, domain: Domain) -> int:
+    def _block_size(self, domain: Domain, given: int | None) -> int:
         """A block of the largest stream takes only part of the first cache, for others too."""
+        if any(find(node.op, stream.BatchOp) for node in domain.nodes):
+            return _WHOLE_BATCH
+        if given:
+            return given
         largest = decimation = 1
         for node in domain.nodes:
             repeats = self.domains.places[node].repeats
