@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from xdsl.ir import Block
 
+from idea import graphs
 from idea.dialects import stream
-from idea.passes.analysis import graphs
 from idea.passes.analysis.cycles import Dependences
 from idea.passes.analysis.network import nodes_in
 from idea.passes.base import ProgramPass

@@ -13,10 +13,10 @@ from xdsl.ir import Operation
 from idea.dialects import collapse, stream
 from idea.dialects.context import new_context
 from idea.dialects.variables import size_of
+from idea.graphs import components
 from idea.measure.case import Case
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.effects import trips
-from idea.passes.analysis.graphs import components
 from idea.passes.analysis.network import Node
 from idea.passes.pipeline import default_pipeline, run_passes
 from idea.passes.schedule import ScheduleBlocks

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from xdsl.ir import SSAValue
 
+from idea import graphs
 from idea.dialects import stream
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import is_stream
-from idea.passes.analysis import graphs
 from idea.passes.analysis.network import Case, Network, Node, Statement
 
 

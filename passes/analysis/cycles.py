@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 from xdsl.ir import SSAValue
 
-from idea import limits
+from idea import graphs, limits
 from idea.diagnostics import CompileError
 from idea.dialects import stream
 from idea.dialects.locations import span_of
 from idea.dialects.ranges import declaration_of
 from idea.dialects.variables import name_of
-from idea.passes.analysis import graphs
 from idea.passes.analysis.network import Node
 from idea.passes.analysis.windows import Reach, Window
 

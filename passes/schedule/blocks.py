@@ -10,13 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 from xdsl.ir import SSAValue
 
+from idea import graphs
 from idea.dialects import ranges, stream
 from idea.dialects.abi import GROW, STOPPED, Word
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Index, Values
 from idea.dialects.types import INDEX, is_stream
 from idea.dialects.variables import shape_of
-from idea.passes.analysis import graphs
 from idea.passes.analysis.cycles import Dependences, Period, Run
 from idea.passes.analysis.network import Node
 from idea.passes.rewriting import find

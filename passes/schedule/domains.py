@@ -15,8 +15,8 @@ from typing import Literal, NamedTuple
 
 from xdsl.ir import SSAValue
 
+from idea import graphs
 from idea.dialects import stream
-from idea.passes.analysis import graphs
 from idea.passes.analysis.network import Node
 
 _MOST_REPEATS = 256

@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
+from idea import graphs
 from idea.dialects import ranges, stream
-from idea.passes.analysis import graphs
 from idea.passes.analysis.network import Node
 from idea.passes.rewriting import walk
 from idea.passes.schedule.storage import Storage
