@@ -45,16 +45,18 @@ class Lexicon:
     keywords: frozenset[str]
     line_comment: str = "//"
     """A pattern for what starts a comment that runs to the end of the line."""
+    multiline_strings: bool = False
 
     @cached_property
     def _pattern(self) -> re.Pattern[str]:
         longest_first = sorted(self.operators, key=len, reverse=True)
+        barred = "" if self.multiline_strings else r"\n"
         return re.compile(
             rf"(?P<space>[\s\ufeff\u200b]+|(?:{self.line_comment})[^\n]*|/\*.*?\*/)"
             r"|(?P<unclosed>/\*)"
             r"|(?P<name>[A-Za-z_][A-Za-z0-9_]*)"
             r"|(?P<number>0[xX](?:[pP][+-]|[A-Za-z0-9_.])*|\.?[0-9](?:[eE][+-]|[A-Za-z0-9_.])*)"
-            r'|(?P<string>"(?:[^"\\\n]|\\[^\n])*")'
+            rf'|(?P<string>"(?:[^"\\{barred}]|\\[^\n])*")'
             r"|(?P<character>'(?:[^'\\\n]|\\[^\n])+')"
             rf"|(?P<symbol>{'|'.join(map(re.escape, longest_first))})",
             re.DOTALL,
@@ -70,11 +72,11 @@ class Lexicon:
             if match is None:
                 raise _stray(word, span)
             position = match.end()
+            if "\n" in word:
+                line += word.count("\n")
+                line_start = match.start() + word.rindex("\n") + 1
             match match.lastgroup:
                 case "space":
-                    if "\n" in word:
-                        line += word.count("\n")
-                        line_start = match.start() + word.rindex("\n") + 1
                     continue
                 case "unclosed":
                     raise CompileError("syntax", "this comment is never closed", span)
