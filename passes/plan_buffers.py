@@ -1,6 +1,7 @@
 """Gives every buffer a place in the state."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from xdsl.dialects import func, memref, scf
@@ -8,10 +9,12 @@ from xdsl.dialects.builtin import DYNAMIC_INDEX, IntegerAttr, MemRefType, Module
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 
 from idea import limits
+from idea.diagnostics import Span
 from idea.dialects import ranges
-from idea.dialects.abi import ALIGNMENT
+from idea.dialects.abi import ALIGNMENT, Slot
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, integer_of
+from idea.dialects.locations import span_of
 from idea.dialects.module import interface_of, set_interface
 from idea.dialects.types import dtype_of
 from idea.dialects.variables import enclosing
@@ -47,6 +50,8 @@ class PlanBuffers(Pass):
     def run(self, module: ModuleOp) -> None:
         if not self.has_work(module):
             return
+        interface = interface_of(module)
+        largest = _span_of_largest(module, interface.slots)
         used = {op.name_.string_value() for op in rewriting.find(module, memref.GetGlobalOp)}
         offsets, end = dict[str, int](), 0
         state = [op for op in module.ops if isinstance(op, memref.GlobalOp) and _is_state(op)]
@@ -61,14 +66,23 @@ class PlanBuffers(Pass):
             end += _plan(function, offsets, end, defined)
         # These call each other only before they use their own scratch, so they share one area.
         total = end + max(_plan(function, offsets, end, defined) for function in others)
-        interface = interface_of(module)
-        owned_by_caller = (
-            slot.token_bytes * max(slot.history + slot.capacity, 1)
-            for slot in interface.slots
-            if slot.role != "input"
-        )
-        limits.MEMORY.check(total + sum(owned_by_caller), None)
+        limits.MEMORY.check(total + sum(map(_caller_bytes, interface.slots)), largest)
         set_interface(module, replace(interface, state_bytes=total))
+
+
+def _caller_bytes(slot: Slot) -> int:
+    return 0 if slot.role == "input" else slot.token_bytes * max(slot.history + slot.capacity, 1)
+
+
+def _span_of_largest(module: ModuleOp, slots: Sequence[Slot]) -> Span | None:
+    sizes: dict[Operation, int] = {}
+    for op in rewriting.walk(module):
+        if isinstance(op, ranges.SlotOp):
+            sizes[op] = _caller_bytes(slots[op.number.value.data])
+        elif isinstance(op, (memref.AllocOp, memref.GetGlobalOp)):
+            sizes[op] = _room(op, op.memref.type)
+    largest_first = sorted(sizes, key=sizes.__getitem__, reverse=True)
+    return next(filter(None, map(span_of, largest_first)), None)
 
 
 def _is_state(op: Operation) -> bool:

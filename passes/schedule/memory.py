@@ -46,8 +46,13 @@ def buffer_type(variable: SSAValue, tokens: int = 1) -> MemRefType:
 
 
 def scratch(b: Build, variable: SSAValue, tokens: int = 1) -> SSAValue:
-    buffer = b.insert(memref.AllocOp([], [], buffer_type(variable, tokens))).memref
-    buffer.name_hint = variable.name_hint
+    alloc = b.insert(memref.AllocOp([], [], buffer_type(variable, tokens)))
+    return _named_after(variable, alloc.memref)
+
+
+def _named_after(variable: SSAValue, buffer: SSAValue) -> SSAValue:
+    assert isinstance(buffer.owner, Operation)
+    buffer.name_hint, buffer.owner.location = variable.name_hint, declaration_of(variable).location
     return buffer
 
 
@@ -149,8 +154,7 @@ class Memory:
             ).result
         else:
             buffer = self._get(self.symbols.global_of(variable))
-        buffer.name_hint = variable.name_hint
-        return buffer
+        return _named_after(variable, buffer)
 
     def kept(self, array: SSAValue) -> SSAValue:
         buffer = self._get(self.symbols.kept(array))

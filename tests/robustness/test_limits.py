@@ -154,10 +154,26 @@ def test_a_size_that_comes_from_an_input():
     assert_past(limits.RANGE_SIZE, 2, lambda: program([1], 2**32 + 1))
 
 
-def test_memory_is_summed_over_the_variables():
-    text = "a, b, c main(float x) { range r = 2000000000; a[r] = x; b[r] = x * r; c[r] = x + r; }"
-    # No one line is at fault.
-    assert_past(limits.MEMORY, None, lambda: idea.compile(text)(1))
+@pytest.mark.parametrize(
+    "header, last",
+    [
+        ("a, b, c main(float x)", ""),
+        ("a, b, c main(stream float x)", ""),
+        ("y main(stream int x)", "y = a[x] + b[x] + c[x];"),
+        ("y main(float x, stream int n)", "y = a[n] + b[n] + c[n];"),
+    ],
+    ids=["results", "output streams", "scratch", "state"],
+)
+def test_summed_memory_names_the_largest_variable(header, last):
+    text = f"""{header} {{ range r = 1500000000, s = 2000000000;
+        a[r] = x * r;
+        b[s] = x + s;
+        c[r] = x - r;
+        {last} }}"""
+    program = idea.compile(text)
+    assert_past(
+        limits.MEMORY, 3, lambda: program(*([1] if p.stream else 1 for p in program.inputs))
+    )
 
 
 def test_periods_whose_common_multiple_overflows():
