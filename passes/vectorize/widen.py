@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 from xdsl.dialects import scf
 from xdsl.dialects.builtin import VectorType, i1
@@ -72,10 +73,13 @@ class Widener:
 
     def emit(self, block: Block, copies: Sequence[Copy]) -> None:
         """Emit all but the terminator. Copies share their loops, and ops that are equal."""
-        interleaved = self._interleaved(block)
+        interleaved, checks = self._interleaved(block), list[ranges.CheckOp]()
         for op in block.ops:
             self.b.location = op.location
             if op in self.skipped or op.name.endswith(".yield"):
+                continue
+            if isinstance(op, ranges.CheckOp):
+                checks.append(op)
                 continue
             if isinstance(op, collapse.ReduceOp | scf.ForOp):
                 limits = op.operands[:3] if isinstance(op, scf.ForOp) else op.operands
@@ -95,6 +99,9 @@ class Widener:
                         memory.store_interleaved(
                             self.b, vectors, self.value(op.operands[1], copy), address
                         )
+        # What follows a check is safe either way, so they can all wait for one branch.
+        for copy in copies if checks else ():
+            self._check(checks, copy)
 
     def _op(self, op: Operation, copy: Copy) -> None:
         results: Values = ()
@@ -103,8 +110,6 @@ class Widener:
                 results = [self._load(op, copy)]
             case ranges.StoreOp():
                 self._store(op, copy)
-            case ranges.CheckOp():
-                self._check(op, copy)
             case scf.IfOp():
                 results = self._if(op, copy)
             case _:
@@ -180,18 +185,21 @@ class Widener:
                     found.update({store: group if store is last else [] for store in group})
         return found
 
-    def _check(self, op: ranges.CheckOp, copy: Copy) -> None:
+    def _check(self, ops: Sequence[ranges.CheckOp], copy: Copy) -> None:
+        """Failures are looked for lane by lane, so the first is the one that scalar code finds."""
         b = self.b
 
         def check(element: Callable[[SSAValue], SSAValue]) -> None:
-            ok, *rest = (element(self.value(operand, copy)) for operand in op.operands)
-            token = rest.pop() if op.token is not None else None
-            b.insert(ranges.CheckOp(ok, op.message.data, rest, token))
+            for op in ops:
+                b.location = op.location
+                ok, *rest = (element(self.value(operand, copy)) for operand in op.operands)
+                token = rest.pop() if op.token is not None else None
+                b.insert(ranges.CheckOp(ok, op.message.data, rest, token))
 
-        if self.varying.isdisjoint(op.operands):
+        if all(self.varying.isdisjoint(op.operands) for op in ops):
             check(lambda value: value)
             return
-        every_lane = self._everywhere(self.vector(op.ok, copy))
+        every_lane = self._everywhere(reduce(b.both, [self.vector(op.ok, copy) for op in ops]))
         with b.when(b.negate(every_lane)), b.loop(0, self.lanes) as lane:
             check(lambda value: b.extract(value, lane) if lane_count(value.type) > 1 else value)
 
