@@ -16,6 +16,7 @@ from importlib.util import find_spec
 from random import Random
 from typing import TYPE_CHECKING
 
+from idea.testing import dspl
 from idea.testing.equivalence import assert_equivalent
 from idea.testing.example import Example
 from idea.testing.tolerances import Tolerance
@@ -24,7 +25,7 @@ from idea.testing.workloads import WORKLOADS, write
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-__all__ = ["Example", "Tolerance", "assert_equivalent", "programs", "workload"]
+__all__ = ["Example", "Tolerance", "assert_equivalent", "dspl_programs", "programs", "workload"]
 
 
 def programs(
@@ -49,6 +50,20 @@ def programs(
     return examples(
         grammar.GRAMMAR.without(without).starting_with(first), exact, statements, tokens
     )
+
+
+def dspl_programs(
+    *, exact: bool = False, statements: int = 6, scale: int = 1
+) -> SearchStrategy[Example]:
+    """A Hypothesis strategy for DSPL programs, with presets. Some stop with a run error.
+
+    `exact` and `statements` are as for `programs`. Arrays have up to about `130 * scale` elements.
+    """
+    _require_hypothesis()
+    from hypothesis import strategies as st
+
+    # A seed, since the simplest choices would all be risky ones, and fail on the first line.
+    return st.integers(0, 2**32).map(lambda n: dspl.write(Random(n), exact, statements, scale))
 
 
 def workload(kind: str) -> SearchStrategy[Example]:

@@ -60,6 +60,9 @@ def _differences(
             yield f"a run error is missing: {expected.error}"
         if not expected.error:
             yield f"a run error is unexpected: {actual.error}"
+        # A DSPL program runs in order, so only its first error is right.
+        if example.language == "dspl" and str(actual.error) != str(expected.error):
+            yield f"the run error is {actual.error}\nand not {expected.error}"
         return
     for number, (given, wanted) in enumerate(zip(actual.blocks, expected.blocks, strict=True)):
         if list(given) != list(wanted):

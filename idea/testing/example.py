@@ -32,6 +32,8 @@ class Example:
     """What the generator put in, for measuring its coverage."""
     rate: float | None = None
     """The sample rate, for a program that reads a clock."""
+    language: str | None = None
+    """Unless it is Idea."""
 
     @property
     def inputs(self) -> dict[str, Array]:

@@ -41,6 +41,8 @@ class Recorder:
     def __init__(self, example: Example, **options: Any) -> None:
         self._example, self._seen, self._unfinished_line = example, Observation(), ""
         kernels = {name: partial(self._kernel, name) for name in example.kernels}
+        if example.language:
+            options.setdefault("language", example.language)
         with warnings.catch_warnings(action="ignore", category=idea.IdeaWarning):
             self.program = idea.compile(example.source, **{"kernels": kernels, **options})
 
