@@ -9,6 +9,7 @@ from idea.dialects.collapse import Collapse
 from idea.dialects.ranges import Range
 from idea.dialects.statemachine import StateMachine
 from idea.dialects.stream import Stream
+from idea.dialects.timed import Timed
 
 
 def _extended(dialect: Dialect, ops: list[type[Operation]]) -> Dialect:
@@ -16,7 +17,7 @@ def _extended(dialect: Dialect, ops: list[type[Operation]]) -> Dialect:
     return Dialect(dialect.name, list(by_name.values()), list(dialect.attributes))
 
 
-OWN_DIALECTS = (Range, Collapse, Stream, StateMachine)
+OWN_DIALECTS = (Range, Collapse, Stream, StateMachine, Timed)
 DIALECTS = (
     *OWN_DIALECTS,
     _extended(arith.Arith, lanes.ARITH_OPS),

@@ -92,7 +92,7 @@ def from_words(layout: Layout, words: Array) -> Array:
             array[name] = from_words(field, words[..., at : (at := at + _word_count(field))])
     elif dtype.kind == "O":
         rows = words.reshape(-1, count).astype("<u8")
-        array.flat = [int.from_bytes(row.tobytes(), "little") for row in rows]
+        array.flat[:] = [int.from_bytes(row.tobytes(), "little") for row in rows]
     else:
         array[...] = words[..., 0].astype(dtype)
     return array

@@ -18,9 +18,10 @@ from idea import registry
 from idea.frontend.sources import Sources, decode
 from idea.options import Options
 
-_DIALECTS = ("range", "collapse", "stream", "statemachine")
+_DIALECTS = ("range", "collapse", "stream", "statemachine", "timed")
 # The keys of `idea.passes.pipeline.PASSES`, which cannot be had without importing every pass.
 _PASSES = (
+    "lower-timed",
     *("inline", "specialise", "lower-machines", "simplify", "check-rates", "check-bounds"),
     *("lower-branches", "check-causality", "prune", "lower-loops", "expand-fourier"),
     *("split-aggregates", "schedule-blocks", "elide-copies", "separate-windows", "fuse"),

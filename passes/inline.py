@@ -12,6 +12,7 @@ from idea.dialects.builder import Build
 from idea.dialects.locations import called_from, span_of
 from idea.dialects.ranges import declaration_of
 from idea.passes.base import ProgramPass
+from idea.passes.lower_timed import LowerTimed
 from idea.passes.map_statements import map_statements
 from idea.passes.rewriting import erase, find, move, replace, walk
 
@@ -30,6 +31,7 @@ class Inline(ProgramPass):
     """
 
     name = "inline"
+    follows = LowerTimed
 
     @classmethod
     def is_needed(cls, program: stream.ProgramOp) -> bool:

@@ -20,6 +20,7 @@ from idea.passes.lower_branches import LowerBranches
 from idea.passes.lower_loops import LowerLoops
 from idea.passes.lower_machines import LowerMachines
 from idea.passes.lower_ranges import LowerRanges
+from idea.passes.lower_timed import LowerTimed
 from idea.passes.narrow_lanes import NarrowLanes
 from idea.passes.parallelise import Parallelise
 from idea.passes.plan_buffers import PlanBuffers
@@ -41,6 +42,8 @@ from idea.passes.vectorize import Vectorize
 def checks() -> list[ModulePass]:
     """The start of the pipeline: after it, only a limit can refuse a program."""
     return [
+        # No later pass knows about signals and tasks.
+        LowerTimed(),
         # A size may be the result of a call, so inlining comes first.
         Inline(),
         Specialise(),

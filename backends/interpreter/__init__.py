@@ -10,16 +10,17 @@ from typing import Any, Literal
 import numpy as np
 from xdsl.dialects.builtin import ModuleOp
 
-from idea.backends import Kernels, Results
+from idea.backends import Instance, Kernels, Results
 from idea.backends.interpreter.bodies import unsupported
 from idea.backends.interpreter.counts import Counts
 from idea.backends.interpreter.machines import deciding_the_end
 from idea.backends.interpreter.network import Network
 from idea.backends.interpreter.nodes import Equation, Node
+from idea.backends.interpreter.simulation import Simulation
 from idea.backends.interpreter.statements import Statement, assign_levels, tokens_within
 from idea.backends.interpreter.variables import Parameter, Stream, Variable
 from idea.backends.interpreter.windows import consumption
-from idea.dialects import stream
+from idea.dialects import stream, timed
 from idea.dialects.ports import Array, Port, trimmed
 from idea.recursion import allow_deep_recursion
 
@@ -38,7 +39,10 @@ class Interpreter:
 class Interpreted:
     program: stream.ProgramOp
 
-    def start(self, kernels: Kernels, rate: float | None) -> "Run":
+    def start(self, kernels: Kernels, rate: float | None) -> Instance:
+        if (design := timed.DesignOp.find(self.program)) is not None:
+            allow_deep_recursion()
+            return Simulation(self.program, design, kernels)
         return Run(self.program, kernels, rate)
 
 

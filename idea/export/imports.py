@@ -90,7 +90,7 @@ def uses_clock(externals: Sequence[External]) -> bool:
 
 def definitions(layout: Layout, externals: Sequence[External], storage: str) -> list[str]:
     entries = {entry.symbol: entry for entry in layout.interface.imports}
-    parts = []
+    parts: list[str] = []
     for external in externals:
         if external.symbol in _FIXED:
             body = _FIXED[external.symbol]

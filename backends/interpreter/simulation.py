@@ -1,0 +1,309 @@
+"""Runs a `timed.design`. A task is a generator that yields how long it waits."""
+
+from __future__ import annotations
+
+import bisect
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from xdsl.dialects import scf
+from xdsl.ir import Block, Operation, SSAValue
+from xdsl.traits import IsTerminator
+
+from idea.backends import Kernels, Results
+from idea.backends.host import RealClock
+from idea.backends.interpreter.bodies import Frame, Step, step_of
+from idea.diagnostics import RunError, with_values
+from idea.dialects import ranges, stream, timed
+from idea.dialects.builder import constant_of
+from idea.dialects.locations import span_of
+from idea.dialects.ports import Array
+from idea.dialects.timed import Kind
+from idea.dialects.variables import output_ports, shape_of
+
+
+@dataclass(eq=False)
+class Signal:
+    op: timed.SignalOp
+    words: Array
+    ports: list[Signal] = field(default_factory=list)
+    readers: list[timed.TaskOp] = field(default_factory=list)
+    """The continuous tasks that follow it."""
+    history: list[tuple[int, Array]] = field(default_factory=list)
+
+    def reached(self) -> list[Signal]:
+        return [self, *(signal for port in self.ports for signal in port.reached())]
+
+
+class Change(NamedTuple):
+    signal: Signal
+    at: int
+    words: Array
+
+
+@dataclass(eq=False)
+class Task:
+    """One running copy of a task's body, and what that body sees of the design."""
+
+    simulation: Simulation
+    op: timed.TaskOp
+    read: set[Signal] = field(default_factory=set)
+    stopped: bool = False
+    number: int | None = None
+
+    def __post_init__(self) -> None:
+        self.steps = self._loop() if self.op.kind == Kind.LOOP else self._once()
+
+    @property
+    def kernels(self) -> Kernels:
+        return self.simulation.kernels
+
+    @property
+    def time(self) -> tuple[Fraction, float | None, RealClock]:
+        return Fraction(1), None, RealClock()
+
+    def outer(self, value: SSAValue) -> Any:
+        return self.simulation.values.get(value, constant_of(value))
+
+    def source(self, variable: Signal, time: int = 0) -> Array:
+        self.read.add(variable)
+        return variable.words
+
+    def target(self, variable: Any) -> Array:
+        raise RunError("a signal is written with 'timed.write'", span_of(self.op))
+
+    def _once(self) -> Iterator[tuple[int, Operation] | None]:
+        return self._block(self.op.body.block, Frame(self))
+
+    def _loop(self) -> Iterator[tuple[int, Operation] | None]:
+        """None stands for waiting until a signal changes."""
+        while not self.stopped:
+            began, self.read = self.simulation.now, set()
+            yield from self._once()
+            if self.simulation.now == began and not self.stopped:
+                yield None
+
+    def _block(self, block: Block, frame: Frame) -> Iterator[tuple[int, Operation]]:
+        for op, step in self.simulation.steps_of(block):
+            if step is not None:
+                step(frame)
+            elif isinstance(op, timed.WaitOp):
+                yield frame[op.delay], op
+            elif isinstance(op, scf.IfOp):
+                if taken := op.regions[0 if frame[op.cond] else 1].first_block:
+                    yield from self._block(taken, frame)
+                    frame.update(zip(op.results, _yielded(taken, frame)))
+            elif op.regions:
+                yield from self._repeat(op, frame)
+            else:
+                self._timed(op, frame)
+
+    def _repeat(self, op: Operation, frame: Frame) -> Iterator[tuple[int, Operation]]:
+        body = op.regions[0].block
+        if isinstance(op, scf.ForOp):
+            carried = [frame[value] for value in op.iter_args]
+            for index in range(frame[op.lb], frame[op.ub], frame[op.step]):
+                frame.update(zip(body.args, [index, *carried]))
+                yield from self._block(body, frame)
+                carried = _yielded(body, frame)
+        else:
+            again, carried = True, [frame[value] for value in op.operands]
+            while again:
+                frame.update(zip(body.args, carried))
+                yield from self._block(body, frame)
+                again, *carried = _yielded(body, frame)
+        frame.update(zip(op.results, carried))
+
+    def _timed(self, op: Operation, frame: Frame) -> None:
+        simulation = self.simulation
+        match op:
+            case timed.WriteOp():
+                simulation.write(frame[op.signal], frame[op.at], np.array([frame[op.value]]))
+            case timed.CopyOp():
+                source = frame[op.source]
+                words = self.source(source) if isinstance(source, Signal) else source
+                taken = words[frame[op.start] :][: op.count.value.data]
+                simulation.write(frame[op.signal], frame[op.at], taken.copy())
+            case timed.PastOp():
+                self.read.add(frame[op.signal])
+                words = simulation.past(frame[op.signal], frame[op.ago], op)
+                frame[op.result] = int(words[frame[op.at]])
+            case timed.NowOp():
+                frame[op.result] = simulation.now
+            case timed.StopOp():
+                self.stopped = True
+
+
+def _yielded(block: Block, frame: Frame) -> list[Any]:
+    return [frame[value] for value in block.last_op.operands] if block.last_op else []
+
+
+class Simulation:
+    def __init__(self, program: stream.ProgramOp, design: timed.DesignOp, kernels: Kernels) -> None:
+        self.program, self.design, self.kernels = program, design, kernels
+        self.values: dict[SSAValue, Any] = {}
+        for op in design.all(ranges.Declaration):
+            words = np.zeros(shape_of(op.results[0]), np.int64)
+            is_signal = isinstance(op, timed.SignalOp)
+            self.values[op.results[0]] = Signal(op, words) if is_signal else words  # type: ignore[arg-type]
+        for wire in design.all(timed.WireOp):
+            self.values[wire.source].ports.append(self.values[wire.port])
+        self.tasks = design.all(timed.TaskOp)
+        for task in self.of_kind(Kind.CONTINUOUS):
+            for signal in task.signals:
+                self.values[signal].readers.append(task)
+        self.handlers = [
+            (task, {self.values[signal] for signal in task.signals})
+            for task in self.of_kind(*timed.HANDLERS)
+        ]
+        self.queue: deque[Change | timed.TaskOp] = deque()
+        self.queued: set[timed.TaskOp] = set()
+        self.suspended: list[tuple[int, int, Task]] = []
+        self.sleeping: dict[timed.TaskOp, Task] = {}
+        self.now, self.has_begun, self.ended = -1, False, False
+        self.waiting: dict[SSAValue, deque[Array]] = {}
+        """The tokens of each input that another input has yet to match."""
+        self._order = itertools.count()
+        self._steps: dict[Block, list[tuple[Operation, Step | None]]] = {}
+
+    def of_kind(self, *kinds: Kind) -> list[timed.TaskOp]:
+        return [task for task in self.tasks if task.kind in kinds]
+
+    def steps_of(self, block: Block) -> list[tuple[Operation, Step | None]]:
+        """An op that is timed, or holds one, has no step."""
+        if block not in self._steps:
+            self._steps[block] = [
+                (op, None if any(o.name.startswith("timed.") for o in op.walk()) else step_of(op))
+                for op in block.ops
+                if not op.has_trait(IsTerminator)
+            ]
+        return self._steps[block]
+
+    def write(self, signal: Signal, at: int, words: Array) -> None:
+        if not np.array_equal(signal.words[at : at + len(words)], words):
+            self.queue.append(Change(signal, at, words))
+            self._store(signal, at, words)
+
+    def _store(self, signal: Signal, at: int, words: Array) -> None:
+        signal.words[at : at + len(words)] = words
+        if signal.op.depth:
+            if signal.history and signal.history[-1][0] == self.now:
+                signal.history.pop()
+            signal.history.append((self.now, signal.words.copy()))
+        for task in signal.readers:
+            self._enqueue(task)
+
+    def _enqueue(self, task: timed.TaskOp) -> None:
+        if task not in self.queued:
+            self.queued.add(task)
+            self.queue.append(task)
+
+    def past(self, signal: Signal, ago: int, at: Operation) -> Array:
+        when = max(self.now - ago, -1)
+        known = bisect.bisect_right(signal.history, when, key=lambda entry: entry[0])
+        if len(signal.history) - max(known - 1, 0) > signal.op.depth:
+            raise RunError(with_values(timed.forgotten(signal.op), [ago]), span_of(at))
+        return signal.history[known - 1][1] if known else np.zeros_like(signal.words)
+
+    def resume(self, task: Task) -> None:
+        for wait in itertools.islice(task.steps, 1):
+            if wait is None:
+                self.sleeping[task.op] = task
+            elif len(self.suspended) == timed.MOST_SUSPENDED:
+                raise RunError(timed.TOO_MANY_TASKS, span_of(wait[1]))
+            else:
+                due = min(self.now + wait[0], timed.END_OF_TIME)
+                heapq.heappush(self.suspended, (due, next(self._order), task))
+
+    def drain(self) -> None:
+        while self.queue:
+            event = self.queue.popleft()
+            if isinstance(event, Change):
+                self._dispatch(event)
+            else:
+                self.queued.remove(event)
+                self.resume(Task(self, event))
+
+    def _dispatch(self, change: Change) -> None:
+        reached = change.signal.reached()
+        for port in reached[1:]:
+            self._store(port, change.at, change.words)
+        edge = Kind.RISING if change.words[0] else Kind.FALLING
+        for handler, signals in self.handlers if self.now >= 0 else ():
+            if handler.kind in (Kind.CHANGE, edge) and not signals.isdisjoint(reached):
+                self.resume(Task(self, handler))
+        for loop in sorted(self.sleeping, key=self.tasks.index):
+            if not self.sleeping[loop].read.isdisjoint(reached):
+                self.resume(self.sleeping.pop(loop))
+
+    def run_until(self, end: int) -> None:
+        while self.suspended and self.suspended[0][0] < min(end, timed.END_OF_TIME):
+            self.now, _, task = heapq.heappop(self.suspended)
+            self.resume(task)
+            self.drain()
+        self.now = min(end, timed.END_OF_TIME)
+
+    def fire(self, tokens: Mapping[SSAValue, Array], cycles: int) -> None:
+        drives, period = self.design.all(timed.DriveOp), self.design.period.value.data
+        clocks = [self.values[drive.signal] for drive in drives if drive.stream is None]
+        for span in itertools.repeat(period, cycles) if clocks else [cycles * period]:
+            start = self.now
+            for drive in drives:
+                token = np.zeros(1) if drive.stream is None else tokens[drive.stream]
+                self.write(self.values[drive.signal], 0, token.astype(np.int64).ravel())
+            self.drain()
+            for task in () if self.has_begun else self.of_kind(Kind.START, Kind.LOOP):
+                self.resume(Task(self, task))
+                self.drain()
+            self.has_begun = True
+            for clock in clocks:
+                self.run_until(start + period // 2)
+                self.write(clock, 0, np.ones(1, np.int64))
+                self.drain()
+            self.run_until(start + span)
+            self.ended = not (
+                drives or self.program.inputs or self.program.outputs or self.suspended
+            )
+            if start + span > timed.END_OF_TIME and not self.ended:
+                raise RunError(timed.PAST_THE_END, span_of(self.design))
+
+    def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
+        pass
+
+    def _settle(self) -> None:
+        for task in self.of_kind(Kind.INITIAL):
+            self.resume(Task(self, task))
+        for task in self.of_kind(Kind.CONTINUOUS):
+            self._enqueue(task)
+        self.drain()
+        self.now = 0
+
+    def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
+        inputs = {port.variable: port.label.data for port in self.program.inputs}
+        waiting = self.waiting
+        for variable, name in inputs.items():
+            waiting.setdefault(variable, deque()).extend(streams[name].copy())
+        firings = min(map(len, waiting.values()), default=tokens)
+        at_once = not inputs and not self.program.outputs
+        signals = {op.stream: self.values[op.signal] for op in self.design.all(timed.SampleOp)}
+        results = {
+            p.name: np.zeros((firings, *p.sizes), p.dtype) for p in output_ports(self.program)
+        }
+        for number in range(min(firings, 1) if at_once else firings):
+            if self.now < 0:
+                self._settle()
+            given = {variable: queue.popleft() for variable, queue in waiting.items()}
+            lasting = max(int(given[self.design.lasting]), 1) if self.design.lasting else 1
+            self.fire(given, firings if at_once else lasting)
+            for port in self.program.outputs:
+                array = results[port.label.data]
+                array[number] = (
+                    signals[port.variable].words.astype(array.dtype).reshape(array.shape[1:])
+                )
+        return results
