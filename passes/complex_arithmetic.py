@@ -38,8 +38,10 @@ def divide(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Valu
     ratio = b.select(b.compare("oeq", large, 0), 0, b.arith("divf", small, large))
     scale = b.arith("addf", large, b.arith("mulf", small, ratio))
     real = b.arith("divf", b.arith("addf", first, b.arith("mulf", second, ratio)), scale)
-    imaginary = b.arith("divf", b.arith("subf", second, b.arith("mulf", first, ratio)), scale)
-    return real, b.select(real_larger, imaginary, b.arith("negf", imaginary))
+    # Negating one difference would give a zero the wrong sign.
+    cross = b.arith("mulf", first, ratio)
+    ends = b.select(real_larger, second, cross), b.select(real_larger, cross, second)
+    return real, b.arith("divf", b.arith("subf", *ends), scale)
 
 
 def magnitude(b: Build, x: SSAValue, y: SSAValue) -> Values:
