@@ -1,6 +1,7 @@
 """Finds the C functions that a program calls by name."""
 
 import ctypes
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,8 @@ from functools import cache
 from typing import Any
 
 from idea.diagnostics import CompileError, OptionError, Span
+
+_RTLD_DL_SYMENT, _ST_INFO, _STT_OBJECT = 1, 4, 1
 
 
 @cache
@@ -24,10 +27,25 @@ def find(name: str, library: str = "") -> Any | None:
         raise OptionError(f"cannot link '{library}': {error}", hint=hint) from None
     for place in places if name.isascii() and name.isidentifier() else ():
         try:
-            return place[name]
+            function = place[name]
         except AttributeError:
             continue
+        return function if _is_code(address_of(function)) else None
     return None
+
+
+def address_of(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _is_code(address: int) -> bool:
+    """A library also exports variables, such as `stdout`, and calling one would crash."""
+    place, symbol = (ctypes.c_void_p * 4)(), ctypes.POINTER(ctypes.c_ubyte)()
+    look_up = ctypes.CDLL(None).dladdr1
+    if not look_up(ctypes.c_void_p(address), place, ctypes.byref(symbol), _RTLD_DL_SYMENT):
+        return False
+    # The variant that a library has chosen for this processor has no symbol of its own.
+    return not symbol or symbol[_ST_INFO] % 16 != _STT_OBJECT
 
 
 def require(name: str, library: str, span: Span | None) -> Any:
@@ -46,3 +64,20 @@ def flushing() -> Iterator[None]:
         yield
     finally:
         _c_libraries()[0].fflush(None)
+
+
+@contextmanager
+def printing_to(path: str) -> Iterator[None]:
+    """Send what C functions print to a file. Python's own output stays where it is."""
+    process = ctypes.CDLL(None)
+    process.fopen.restype = ctypes.c_void_p
+    stdout = ctypes.c_void_p.in_dll(process, "stdout")
+    before, file = stdout.value, process.fopen(os.fsencode(path), b"w")
+    if not file:
+        raise OSError(f"cannot write to '{path}'")
+    stdout.value = file
+    try:
+        yield
+    finally:
+        stdout.value = before
+        process.fclose(ctypes.c_void_p(file))

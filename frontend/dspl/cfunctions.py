@@ -1,9 +1,7 @@
 """Finds what a `ccall` names, and knows the signatures in `math.h`."""
 
-import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from idea import libraries
 from idea.diagnostics import CompileError, did_you_mean
@@ -59,7 +57,7 @@ def resolve(call: Call, link: Sequence[str]) -> Function:
     for library in link:
         # A library also answers for those that it depends on, the C library among them.
         found = libraries.find(name, library)
-        if found is not None and _address(found) != _address(standard):
+        if found is not None and libraries.address_of(found) != libraries.address_of(standard):
             return Function(name, library, single=True)
     if standard is None:
         where = "the C library or a linked one" if link else "the C library"
@@ -74,10 +72,6 @@ def resolve(call: Call, link: Sequence[str]) -> Function:
             symbol = stem.replace("nexttoward", "nextafter") + suffix.strip("l")
             return Function(symbol, signature=_MATHS[stem], single=suffix == "f")
     return Function(name)
-
-
-def _address(function: Any) -> int | None:
-    return ctypes.cast(function, ctypes.c_void_p).value
 
 
 def check_arguments(call: Call, function: Function, types: Sequence[Type]) -> None:

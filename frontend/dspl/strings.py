@@ -7,6 +7,8 @@ from xdsl.dialects.builtin import i8, i32
 from xdsl.ir import SSAValue
 
 from idea.dialects.builder import Build
+from idea.dialects.ranges import ArrayOp
+from idea.dialects.types import ArrayType
 from idea.dialects.variables import fill
 from idea.frontend.dspl.arrays import Arrays
 
@@ -41,7 +43,8 @@ class Strings:
         room = room or len(data) + 1
 
         def define() -> SSAValue:
-            array = self.outside.local("text", [room], i8)
+            sizes = [self.outside.constant(room)]
+            array = self.outside.insert(ArrayOp("text", sizes, ArrayType(i8), hidden=True)).result
             self.outside.insert(fill(array, np.frombuffer(data.ljust(room, b"\0"), np.int8)))
             return array
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 import shlex
 import sys
 from collections.abc import Sequence
 from itertools import product
 
-from idea import registry
+from idea import libraries, registry
 from idea.commands.bench_inputs import blaming, case_for
 from idea.commands.common import positive_integer
 from idea.commands.loading import compiler_of, load_program
@@ -73,7 +74,7 @@ def main(args: argparse.Namespace) -> None:
     cpus = [Target(cpu).level for cpu in cpus]
     # One thread shows what the strategies do, and a cache would hide the compile time.
     subject = Subject(args.file, {**vars(options), "threads": options.threads or 1, "cache": False})
-    with Staging() as staging:
+    with Staging() as staging, libraries.printing_to(os.devnull):
         chart = Chart(args.plot, staging) if args.plot else None
         json_file = staging.file(args.json) if args.json else None
         case, generated = case_for(program, args)

@@ -34,6 +34,7 @@ from idea.export.layout import identifier
 from idea.formats import read_parameter
 from idea.formats.staging import Staging
 from idea.passes.analysis.evaluate import NeedsInput
+from idea.registry import language_of
 
 _FORMS = {"obj": ".o", "shared": ".so", "exe": "", "c": ".c", "llvm": ".ll", "asm": ".s"}
 _WITH_HEADER, _LINKED = ("obj", "shared", "c"), ("obj", "shared", "exe")
@@ -55,7 +56,10 @@ def main(args: argparse.Namespace) -> None:
     form = args.emit or _form_of(args.output)
     _check_flags(args, form)
     name, kernels = _prefix(args, form), [os.path.abspath(file) for file in args.kernels]
-    program = load_program(argparse.Namespace(**{**vars(args), "kernels": [], "threads": 1}))
+    # Every variable of a DSPL program is an output, but what it has to say it prints.
+    is_silent = form == "exe" and (args.language or language_of(Path(args.file))) == "dspl"
+    changes = {"kernels": [], "threads": 1, "outputs": args.outputs or [""] * is_silent}
+    program = load_program(argparse.Namespace(**vars(args) | changes))
     if args.tokens and any(port.stream for port in program.inputs):
         raise OptionError("--tokens is only for programs without stream inputs")
     parameters = _read_parameters(program, args, every=form == "exe")
@@ -138,6 +142,8 @@ def _read_parameters(
     require_known(texts, ports, "parameter")
     values = {n: read_parameter(t, ports[n], decimal=decimal_mark(args)) for n, t in texts.items()}
     for port in (port for port in ports.values() if every and port.name not in values):
+        if port.optional:
+            continue
         message = f"an executable needs a value for '{port.name}': {describe(port)}"
         raise InputError(port.name, message, hint=f"give '-p {port.name}=VALUE'")
     return program.convert(values, list(ports.values()), partial=True)

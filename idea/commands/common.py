@@ -79,7 +79,8 @@ def compile_options(
     if args.link:
         options["link"] = args.link
     if args.outputs:
-        options["outputs"] = [name.strip() for names in args.outputs for name in names.split(",")]
+        names = (name.strip() for names in args.outputs for name in names.split(","))
+        options["outputs"] = [name for name in names if name]
     return {name: value for name, value in options.items() if value is not None}
 
 

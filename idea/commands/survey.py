@@ -174,7 +174,14 @@ def _declared(module: ModuleOp) -> list[tuple[ranges.Declaration, Entry]]:
                 None if is_stream(variable) else "parameter",
             )
             found.append((op, entry))
-    return found
+    # A preset and its result are one variable, which is listed once.
+    presets = {port.label.data for port in program.inputs if port.optional}
+    both = presets.intersection(port.label.data for port in program.outputs)
+    return [
+        (op, replace(entry, role="variable") if entry.name in both else entry)
+        for op, entry in found
+        if entry.name not in both or entry.role == "output"
+    ]
 
 
 def _size_text(extent: SSAValue) -> str:

@@ -30,6 +30,7 @@ static int idea_fail(const char *what, const char *why) {
 
 static int idea_report(const ${p}_state *state, int code) {
     char text[2048];
+    fflush(stdout);
     ${p}_describe_error(state, text, sizeof text);
     if (code < ${P}_ERROR_OVERFLOW) return idea_fail("the run", ${p}_error_message(code));
     fprintf(stderr, "%s%s\\n", code > 0 ? "" : "error[run]: ", text);
@@ -55,10 +56,20 @@ int main(int argc, char **argv) {
 ${arguments}
 ${connect}
     ${p}_init(&state, ${rate});
-    if ((code = ${p}_set(&state, &parameters))) return idea_report(&state, code);
+${set}
+    if (code) return idea_report(&state, code);
 ${loop}
     return idea_emit(${results}) ? 0 : idea_cannot_write();
 }"""
+
+_SET = "    code = ${p}_set(&state, &parameters);"
+
+_SET_BESIDE_RAW_DATA = f"""\
+    /* What C functions print must not get among the raw data. */
+    FILE *raw = stdout;
+    stdout = stderr;
+{_SET}
+    stdout = raw;"""
 
 _NO_ARGUMENTS = """\
     if (argc > 1) {
@@ -142,15 +153,16 @@ def main_function(layout: Layout, counts: Counts, baked: Baked, *, has_clock: bo
     block = 1 if has_clock and not baked.rate else max(_BLOCK_BYTES // max(in_bytes, 1), 1)
     while block > 1 and room(block) * out_bytes > max(4 * _BLOCK_BYTES, room(1) * out_bytes):
         block //= 2
+    given = [b for b in layout.parameters if b.port.name in baked.parameters]
     buffers = [
-        *(_baked(b, baked.parameters[b.port.name]) for b in layout.parameters),
+        *(_baked(b, baked.parameters[b.port.name]) for b in given),
         *(f"static {b.c_type} idea_{b.member}[{block * b.values}];" for b in inputs),
         *(f"static {b.c_type} idea_{b.member}[{room(block) * b.values}];" for b in outputs),
         *[f"static unsigned char idea_raw_in[{block * in_bytes}];"] * bool(inputs),
         f"static unsigned char idea_raw_out[{max(room(block) * out_bytes, 1)}];",
     ]
     connect = [
-        *(f"parameters.{b.member} = (const void *)idea_{b.member};" for b in layout.parameters),
+        *(f"parameters.{b.member} = (const void *)idea_{b.member};" for b in given),
         *(f"parameters.{b.member} = idea_{b.member};" for b in layout.results),
         *(f"io.{b.member}.data = idea_{b.member};" for b in layout.outputs),
         *(f"io.{b.member}.room = {room(block)};" for b in layout.outputs),
@@ -169,6 +181,7 @@ def main_function(layout: Layout, counts: Counts, baked: Baked, *, has_clock: bo
         separate=_indented(list(_copies(inputs, "idea_raw_in")), 2),
         offer=_indented(offer, 3),
     )
+    calls_c = any(entry.foreign for entry in interface.imports)
     tokens = _ENDLESS if baked.tokens is None else baked.tokens
     return layout.fill(
         _MAIN,
@@ -178,6 +191,7 @@ def main_function(layout: Layout, counts: Counts, baked: Baked, *, has_clock: bo
         arguments=layout.fill(_NO_ARGUMENTS if inputs else _TOKENS_ARGUMENT, tokens=tokens),
         connect=_indented(connect, 1),
         rate=float(baked.rate or 0).hex(),
+        set=layout.fill(_SET_BESIDE_RAW_DATA if outputs and calls_c else _SET),
         loop=loop,
         results=int(bool(layout.results)),
     )

@@ -104,4 +104,5 @@ def header(layout: Layout) -> str:
 
 def _comment(buffer: Buffer) -> str:
     shape = "".join(f"[{size}]" for size in buffer.shape)
-    return f"/* {string(buffer.slot.label)}: {buffer.dtype}{shape} */"
+    default = ", 0 unless given" if buffer.port.optional and not buffer.port.stream else ""
+    return f"/* {string(buffer.slot.label)}: {buffer.dtype}{shape}{default} */"

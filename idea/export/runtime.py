@@ -129,6 +129,7 @@ def functions(layout: Layout, counts: Counts, core: str) -> str:
     slots, outputs = layout.interface.slots, list(enumerate(layout.outputs))
     inputs = [f"io->{b.member}" for b in layout.inputs] or ["io->ticks"]
     given = {b.member: f"parameters->{b.member}" for b in (*layout.parameters, *layout.results)}
+    needed = [b for b in layout.parameters if not b.port.optional]
     fits = (f"(uint64_t)needs[{n}] <= io->{b.member}.room" for n, b in outputs)
     statements: dict[str, Iterable[str]] = {
         "point": (f"slots[{slot}] = core + {at};" for slot, at in layout.offsets.items()),
@@ -170,7 +171,7 @@ def functions(layout: Layout, counts: Counts, core: str) -> str:
         given=", ".join(f"{i}.count" for i in inputs),
         counts=", ".join(f"(int64_t){i}.count" for i in inputs),
         fits=" && ".join(fits) or "1",
-        missing=" || ".join(f"!{given[b.member]}" for b in layout.parameters) or "0",
+        missing=" || ".join(f"!{given[b.member]}" for b in needed) or "0",
         **{
             name: "\n".join(f"    {line}" for line in lines) or "\0"
             for name, lines in statements.items()

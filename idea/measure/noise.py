@@ -18,6 +18,9 @@ def generate(port: Port, shape: tuple[int, ...]) -> Array:
     array = np.zeros(shape, port.dtype)
     is_setting = not port.stream and not port.shape
     for part in scalar_parts(array):
+        # A program counts on these starting at 0. Only a signal is safe to make up.
+        if port.optional and not port.stream and (is_setting or part.dtype.kind != "f"):
+            continue
         if part.dtype.kind != "f":
             highest = min(np.iinfo(part.dtype).max, 255)
             part[...] = _INTEGER_PARAMETER if is_setting else random.integers(0, highest + 1, shape)

@@ -66,6 +66,8 @@ def _read(place: str, port: Port, args: argparse.Namespace) -> Array:
 def _noise(port: Port, tokens: int, shape: tuple[int, ...], random: np.random.Generator) -> Array:
     array = np.zeros((tokens, *shape) if port.stream else shape, port.dtype)
     for part in scalar_parts(array):
+        if port.optional and not port.stream and not shape:
+            continue  # The program counts on it starting at 0.
         if part.dtype.kind == "f":
             # A lone real is most likely a gain or a step, and a negative one may be unstable.
             part[...] = random.uniform(-1 if array.ndim else 0.1, 1, part.shape)

@@ -8,9 +8,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
+from tempfile import NamedTemporaryFile
 
 import numpy as np
 
+from idea import libraries
 from idea.backends import Executable, Kernels, Results
 from idea.diagnostics import RunError
 from idea.dialects.ports import Array, Port
@@ -42,8 +44,10 @@ class Trial:
 
     def _run_here(self, executable: Executable) -> Outcome:
         try:
-            with redirect_stdout(io.StringIO()) as printed:
-                outputs = self._outputs(executable)
+            with redirect_stdout(io.StringIO()) as printed, NamedTemporaryFile() as from_c:
+                with libraries.printing_to(from_c.name):
+                    outputs = self._outputs(executable)
+                printed.write(from_c.read().decode(errors="replace"))
         except RunError as error:
             return Outcome(error=error.message)
         return Outcome(outputs, sorted(printed.getvalue().splitlines()))

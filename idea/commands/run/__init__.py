@@ -69,8 +69,10 @@ def main(args: argparse.Namespace) -> None:
         parameters = {
             name: formats.read_parameter(places[name], port, decimal=decimal)
             for name, port in ports.items()
-            if not port.stream
+            if not port.stream and name in places
         }
+        unset = [port for name, port in ports.items() if name not in places]
+        parameters |= program.convert({}, unset)
         feeds = {
             name: files.enter_context(
                 formats.open_input(formats.locate(places[name], port, decimal=decimal))
@@ -113,13 +115,19 @@ def _input_places(args: argparse.Namespace, ports: Mapping[str, Port]) -> dict[s
     for name in places.keys() & assignments("--constant", args.constant).keys():
         raise OptionError(f"'{name}' is already fixed by --constant")
     require_known(places, ports, "input")
-    if missing := [port for name, port in ports.items() if name not in places]:
+    if missing := [
+        port for name, port in ports.items() if name not in places and not _is_preset(port)
+    ]:
         names = ", ".join(f"'{port.name}'" for port in missing)
         flags = (f"-i {p.name}=FILE" if p.stream else f"-p {p.name}=VALUE" for p in missing)
         raise OptionError(f"nothing is given for {names}", hint=f"add {' '.join(flags)}")
     if sum(bool(re.fullmatch(r"(\w+:)?-(:.*)?", place)) for place in places.values()) > 1:
         raise OptionError("only one input can come from standard input")
     return places
+
+
+def _is_preset(port: Port) -> bool:
+    return port.optional and not port.stream
 
 
 def _source_rates(
