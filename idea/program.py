@@ -47,6 +47,7 @@ class Program:
         self.outputs = tuple(map(presented, cached.outputs))
         self.warnings = tuple(cached.sources.warnings)
         self._ports = {port.name: port for port in self.inputs}
+        self._has_streams = any(port.stream for port in self.inputs)
         self._zeros: dict[str, Array] = {}
         self._builds: dict[object, Build] = {}
         self._specialising: tuple[str, ...] = ()
@@ -97,7 +98,7 @@ class Program:
         `out` has arrays to fill.
         """
         arrays = self.convert(inputs, self.inputs)
-        has_streams = any(port.stream for port in self.inputs)
+        has_streams = self._has_streams
         if tokens is not None and has_streams:
             raise InputError("tokens", "'tokens' is only for programs without stream inputs")
         check_rate(rate)
@@ -135,7 +136,7 @@ class Program:
         self, given: Mapping[str, Any] | None, wanted: Sequence[Port], *, partial: bool = False
     ) -> dict[str, Array]:
         given = {} if given is None else given
-        if not isinstance(given, Mapping):
+        if type(given) is not dict and not isinstance(given, Mapping):
             raise InputError("", "inputs are given as a dict, with names for keys")
         arrays = {
             port.name: as_input(port, given[port.name]) for port in wanted if port.name in given
@@ -174,14 +175,14 @@ class Program:
 
     def build_for(self, arrays: Mapping[str, Array], *, pulled: bool) -> Build:
         """The code for these inputs. A stream whose shape is fixed may be left out."""
-        shapes = {name: array.shape[self._ports[name].stream :] for name, array in arrays.items()}
-        for port in self.inputs:
-            if port.name not in shapes:
-                shapes[port.name] = port.sizes
-        in_order = tuple(shapes[name] for name in self._ports)
+        shapes = {
+            name: arrays[name].shape[port.stream :] if name in arrays else port.sizes
+            for name, port in self._ports.items()
+        }
 
         def key() -> object:
-            return pulled, in_order, *(arrays[name].tobytes() for name in self._specialising)
+            values = [arrays[name].tobytes() for name in self._specialising]
+            return pulled, *shapes.values(), *values
 
         build = self._builds.get(key())
         if build is None:

@@ -10,6 +10,7 @@ from idea.backends import Instance, Kernels
 from idea.backends.native.callbacks import bind_imports
 from idea.backends.native.instance import NativeInstance
 from idea.backends.native.time_slices import TimeSliced, thread_pool
+from idea.backends.native.wiring import Wiring
 from idea.dialects.abi import PARALLEL, PROCESS, SETUP, Interface
 
 # ctypes lets go of the GIL while a function of this type runs.
@@ -22,10 +23,7 @@ class Library(Protocol):
 
 class _Linked(NamedTuple):
     kernels: Kernels
-    setup: Callable[[int, int], None]
-    process: Callable[[int, int], None]
-    keep: object
-    """The code and its callbacks, which must outlive every instance."""
+    make: Callable[[float | None], NativeInstance]
 
 
 class NativeCode:
@@ -48,12 +46,11 @@ class NativeCode:
             linked = self._linked = self._link(kernels)
         if self._has_tasks:
             thread_pool(self.threads)
-        make = partial(
-            NativeInstance, self.interface, linked.setup, linked.process, rate, linked.keep
-        )
         if self.threads > 1 and self.interface.memory[1] and not self._has_tasks:
-            return TimeSliced(self.interface, make, self._spares, self.threads)
-        return make()
+            return TimeSliced(
+                self.interface, partial(linked.make, rate), self._spares, self.threads
+            )
+        return linked.make(rate)
 
     def _link(self, kernels: Kernels) -> _Linked:
         functions = bind_imports(self.interface, kernels)
@@ -67,4 +64,6 @@ class NativeCode:
         setup, process = (_ENTRY(library.address(name)) for name in (SETUP, PROCESS))
         if any(entry.foreign for entry in self.interface.imports):
             setup, process = libraries.flushing()(setup), libraries.flushing()(process)
-        return _Linked(kernels, setup, process, (functions, library))
+        # The code and its callbacks must outlive every instance.
+        keep, wiring = (functions, library), Wiring(self.interface)
+        return _Linked(kernels, partial(NativeInstance, wiring, setup, process, keep))

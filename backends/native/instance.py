@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from idea import limits
 from idea.backends import Results
 from idea.backends.host import RealClock
 from idea.backends.native.callbacks import running
+from idea.backends.native.wiring import Part, Wiring
 from idea.diagnostics import InternalError, RunError, with_values
-from idea.dialects.abi import ALIGNMENT, STOPPED, Interface, Slot, Word, slack_label
-from idea.dialects.ports import Array, Port, field_of, fields, trimmed
+from idea.dialects.abi import ALIGNMENT, STOPPED, Slot, Word
+from idea.dialects.ports import Array, Port, field_of, trimmed
 
 _Entry = Callable[[int, int], None]
 _LARGEST_GUESS = 1 << 28
@@ -42,71 +43,38 @@ def _queue(slot: Slot, capacity: int) -> Array:
     )
 
 
-class _Part(NamedTuple):
-    """The share of a port that one slot holds."""
-
-    number: int
-    slot: Slot
-    port: Port
-    path: str
-    dtype: np.dtype[Any]
-    shape: tuple[int, ...]
-
-
 class NativeInstance:
     def __init__(
-        self, interface: Interface, setup: _Entry, process: _Entry, rate: float | None, keep: object
+        self, wiring: Wiring, setup: _Entry, process: _Entry, keep: object, rate: float | None
     ) -> None:
-        self._interface, self._setup, self._process, self._code = interface, setup, process, keep
-        self._state = aligned_zeros(interface.state_bytes)
-        self._words = memoryview(self._state[: 8 * interface.words]).cast("q")  # type: ignore[arg-type]
-        self._state[: 8 * interface.words].view(np.float64)[Word.RATE] = rate or 0
-        self.clock: RealClock = RealClock()
-        self._pointers = (ctypes.c_void_p * len(interface.slots))()
+        self._wiring, self._interface = wiring, wiring.interface
+        self._setup, self._process, self._code = setup, process, keep
+        self._state = aligned_zeros(self._interface.state_bytes)
+        words = self._state.data[: 8 * self._interface.words]
+        self._words = words.cast("q")
+        if rate:
+            words.cast("d")[Word.RATE] = rate
+        self._pointers = wiring.table_type()
         self._arguments = address_of(self._state), ctypes.addressof(self._pointers)
         self._buffers: dict[int, Array] = {}
         self._arrived: dict[str, int] = {}
         self._error: BaseException | None = None
-        slots: dict[tuple[str, str], int] = {
-            (slot.role, slot.label): number for number, slot in enumerate(interface.slots)
-        }
+        for number, slot in wiring.queues:
+            self._attach(number, _queue(slot, slot.capacity))
+            self._words[slot.word + 1] = slot.capacity
 
-        def parts(role: str, port: Port) -> list[_Part]:
-            def part(label: str, path: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> _Part:
-                number = slots[role, label]
-                return _Part(number, interface.slots[number], port, path, dtype, shape)
-
-            slack = (slack_label(port.name, axis) for axis in port.dynamic_axes)
-            return [
-                *(
-                    part(port.name + path, path, dtype, port.sizes)
-                    for path, dtype in fields(port.dtype)
-                ),
-                *(part(label, "", np.dtype(np.int32), ()) for label in slack),
-            ]
-
-        inputs = [part for port in interface.inputs for part in parts("input", port)]
-        self._outputs = [(port, parts("output", port)) for port in interface.outputs]
-        outputs = [part for _, port_parts in self._outputs for part in port_parts]
-        self._parameters, self._streams = (
-            [p for p in inputs if p.port.stream is s] for s in (False, True)
-        )
-        self._results, self._emitted = (
-            [p for p in outputs if p.port.stream is s] for s in (False, True)
-        )
-        for number, slot in enumerate(interface.slots):
-            if slot.role == "queue":
-                self._attach(number, _queue(slot, slot.capacity))
-                self._words[slot.word + 1] = slot.capacity
+    @cached_property
+    def clock(self) -> RealClock:
+        return RealClock()
 
     def _attach(self, number: int, buffer: Array) -> None:
         self._buffers[number] = buffer
         self._pointers[number] = address_of(buffer)
 
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
-        for part in self._parameters:
+        for part in self._wiring.parameters:
             self._attach(part.number, _dense_field(parameters[part.port.name], part.path))
-        for part in self._results:
+        for part in self._wiring.results:
             given = out.get(part.slot.label)
             self._attach(part.number, np.empty(part.shape, part.dtype) if given is None else given)
         self._enter(self._setup)
@@ -120,13 +88,13 @@ class NativeInstance:
         """Point the slots at the next tokens, and at room for what they give."""
         words, arrived = self._words, self._arrived
         words[_TICKS] = arrived[""] = words[_TICKS] + tokens
-        for number, slot, port, path, _, _ in self._streams:
+        for number, slot, port, path, _, _ in self._wiring.streams:
             block = _dense_field(streams[port.name], path) if path else streams[port.name]
             first = words[slot.word] = words[slot.word] + words[slot.word + 1]
             words[slot.word + 1] = len(block)
             arrived[slot.label] = first + len(block)
             self._attach(number, block)
-        for number, slot, _, _, dtype, shape in self._emitted:
+        for number, slot, _, _, dtype, shape in self._wiring.emitted:
             given = words[slot.word] = words[slot.counter] * slot.per_count
             buffer = out.get(slot.label) if out else None
             if buffer is None:
@@ -153,7 +121,7 @@ class NativeInstance:
 
     def _collect(self) -> Results:
         words, buffers = self._words, self._buffers
-        for number, slot, _, _, _, _ in self._emitted:
+        for number, slot, _, _, _, _ in self._wiring.emitted:
             count = words[slot.counter] * slot.per_count - words[slot.word]
             if count != len(buffers[number]):
                 buffers[number] = buffers[number][:count]
@@ -161,10 +129,10 @@ class NativeInstance:
             port.name: buffers[parts[0].number]
             if len(parts) == 1 and not parts[0].path
             else self._assemble(port, parts)
-            for port, parts in self._outputs
+            for port, parts in self._wiring.outputs
         }
 
-    def _assemble(self, port: Port, parts: list[_Part]) -> Array | list[Array]:
+    def _assemble(self, port: Port, parts: list[Part]) -> Array | list[Array]:
         count = len(parts) - len(port.dynamic_axes)
         arrays = [self._buffers[part.number] for part in parts]
         whole = arrays[0]
