@@ -267,9 +267,8 @@ class Simulation:
                 self.write(clock, 0, np.ones(1, np.int64))
                 self.drain()
             self.run_until(start + span)
-            self.ended = not (
-                drives or self.program.inputs or self.program.outputs or self.suspended
-            )
+            can_end = self.design.lasting or not (self.program.inputs or self.program.outputs)
+            self.ended = bool(can_end) and not (drives or self.suspended)
             if start + span > timed.END_OF_TIME and not self.ended:
                 raise RunError(timed.PAST_THE_END, span_of(self.design))
 
@@ -296,6 +295,8 @@ class Simulation:
             p.name: np.zeros((firings, *p.sizes), p.dtype) for p in output_ports(self.program)
         }
         for number in range(min(firings, 1) if at_once else firings):
+            if self.ended:
+                return {name: array[:number] for name, array in results.items()}
             if self.now < 0:
                 self._settle()
             given = {variable: queue.popleft() for variable, queue in waiting.items()}

@@ -28,6 +28,8 @@ def connect_ports(top: Instance, b: Build, settings: Settings) -> None:
                 did_you_mean(name, inputs) or f"its 'in' ports are: {', '.join(inputs) or 'none'}"
             )
             raise OptionError(f"'{top.module.name}' has no 'in' port '{name}'", hint=hint)
+    if settings.clock in (settings.inputs or ()):
+        raise OptionError(f"'{settings.clock}' is the clock, so it cannot also be an input")
     for name, port in top.ports.items():
         signal = top.signal(name)
         if name == settings.clock:

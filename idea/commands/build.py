@@ -57,7 +57,8 @@ def main(args: argparse.Namespace) -> None:
     _check_flags(args, form)
     name, kernels = _prefix(args, form), [os.path.abspath(file) for file in args.kernels]
     # Every variable of a DSPL program is an output, but what it has to say it prints.
-    is_silent = form == "exe" and (args.language or language_of(Path(args.file))) == "dspl"
+    language = args.language or language_of(Path(args.file))
+    is_silent = form == "exe" and language == "dspl"
     changes = {"kernels": [], "threads": 1, "outputs": args.outputs or [""] * is_silent}
     program = load_program(argparse.Namespace(**vars(args) | changes))
     if args.tokens and any(port.stream for port in program.inputs):
@@ -77,7 +78,7 @@ def main(args: argparse.Namespace) -> None:
                 hint = "build from the source, or from IR before 'schedule-blocks'"
                 raise IdeaError("this IR no longer says how much room its outputs need", hint=hint)
             else:
-                baked = Baked(parameters, args.tokens, args.rate)
+                baked = Baked(parameters, args.tokens, args.rate, language == "ted")
                 request = Request(form, name, args.backend == "c", kernels, baked)  # type: ignore[arg-type]
                 code, header = export(module, counts, request)
         file.write(code)

@@ -7,9 +7,12 @@ import functools
 import math
 import os
 import re
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, ParamSpec
 
 from idea.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
@@ -44,6 +47,7 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
         ("--link", "LIBRARY", "DSPL: a shared library for ccall"),
         ("--constant", "NAME=VALUE", "fix a parameter at compile time: n=4, or h=taps.csv"),
         ("--shape", "NAME=SIZES", "the shape of an input, or of its tokens: h=64, or m=3x4"),
+        ("--inputs", "NAMES", "Ted: the ports that are inputs; the others stay 0"),
         ("--outputs", "NAMES", "the outputs to keep, with commas between them"),
         ("--kernels", "FILE", "kernels, in Python or a shared library; for build, C or objects"),
         ("--plugin", "FILE", "a Python file that defines passes, strategies or backends"),
@@ -78,9 +82,10 @@ def compile_options(
         options["plugins"] = args.plugin
     if args.link:
         options["link"] = args.link
-    if args.outputs:
-        names = (name.strip() for names in args.outputs for name in names.split(","))
-        options["outputs"] = [name for name in names if name]
+    for side, lists in (("inputs", args.inputs), ("outputs", args.outputs)):
+        if lists:
+            names = (name.strip() for names in lists for name in names.split(","))
+            options[side] = [name for name in names if name]
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -172,6 +177,23 @@ def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]
         return status or 0
 
     return command
+
+
+@contextmanager
+def stopping_cleanly() -> Iterator[None]:
+    """A request to terminate unwinds as Ctrl-C does, so that no draft file is left behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _warning_printer() -> Callable[..., None]:

@@ -27,7 +27,7 @@ def load_program(args: argparse.Namespace) -> idea.Program:
     parameters = [port.name for port in program.inputs if not port.stream]
     require_known(assignments("--constant", args.constant), parameters, "parameter")
     inputs = list(shaped_inputs(program, shapes(args)).values())
-    return idea.load(args.file, **compile_options(args, inputs, _kernel_names(program)))
+    return idea.load(args.file, **compile_options(args, inputs, kernel_names(program)))
 
 
 def compiler_of(program: idea.Program) -> Compiler:
@@ -39,7 +39,7 @@ def cache_of(program: idea.Program) -> CachedCompiler:
     return program._cached
 
 
-def _kernel_names(program: idea.Program) -> set[str]:
+def kernel_names(program: idea.Program) -> set[str]:
     question = Question[set[str]](
         "kernel names",
         lambda compiler, shapes, values: _find_kernels(compiler),

@@ -79,18 +79,19 @@ _NO_ARGUMENTS = """\
 
 _TOKENS_ARGUMENT = """\
     unsigned long long left = ${tokens}u;
-    if (argc > 1 && (argc != 3 || strcmp(argv[1], "--tokens") || strlen(argv[2]) > 18
-                     || argv[2][strspn(argv[2], "0123456789")]
+    if (argc > 1 && (argc != 3 || (strcmp(argv[1], "--tokens") && strcmp(argv[1], "--${unit}"))
+                     || strlen(argv[2]) > 18 || argv[2][strspn(argv[2], "0123456789")]
                      || sscanf(argv[2], "%llu", &left) != 1)) {
-        fprintf(stderr, "usage: %s [--tokens N] > output\\n", argv[0]);
+        fprintf(stderr, "usage: %s [--${unit} N] > output\\n", argv[0]);
         return 2;
     }"""
 
 _TICK = """\
-    for (; left && ${runs} && !${p}_ended(&state); left -= io.ticks.consumed) {
-        io.ticks.count = left < ${block} ? left : ${block};
+    for (size_t most = ${block}; left && ${runs} && !${p}_ended(&state); most *= ${growth}) {
+        io.ticks.count = left < most ? left : most;
         if ((code = ${p}_process(&state, &io))) return idea_report(&state, code);
         if (!idea_emit(${produced})) return idea_cannot_write();
+        left -= io.ticks.consumed;
     }"""
 
 _READ = """\
@@ -125,6 +126,8 @@ class Baked:
     parameters: Mapping[str, Array] = field(default_factory=dict)
     tokens: int | None = None
     rate: float | None = None
+    is_timed: bool = False
+    """Its tokens are cycles, and without outputs a call costs nothing for those that are idle."""
 
 
 def require_filter(interface: Interface) -> None:
@@ -174,6 +177,7 @@ def main_function(layout: Layout, counts: Counts, baked: Baked, *, has_clock: bo
     loop = layout.fill(
         _READ if inputs else _TICK,
         block=block,
+        growth=2 if baked.is_timed and not outputs else 1,
         in_bytes=in_bytes,
         runs=int(bool(interface.endless or interface.finishes)),
         first=inputs[0].member if inputs else "",
@@ -182,13 +186,16 @@ def main_function(layout: Layout, counts: Counts, baked: Baked, *, has_clock: bo
         offer=_indented(offer, 3),
     )
     calls_c = any(entry.foreign for entry in interface.imports)
+    unit = "cycles" if baked.is_timed else "tokens"
     tokens = _ENDLESS if baked.tokens is None else baked.tokens
     return layout.fill(
         _MAIN,
         buffers="\n".join(buffers),
         interleave=_indented(list(_copies(outputs, "idea_raw_out")), 1),
         out_bytes=out_bytes,
-        arguments=layout.fill(_NO_ARGUMENTS if inputs else _TOKENS_ARGUMENT, tokens=tokens),
+        arguments=layout.fill(
+            _NO_ARGUMENTS if inputs else _TOKENS_ARGUMENT, tokens=tokens, unit=unit
+        ),
         connect=_indented(connect, 1),
         rate=float(baked.rate or 0).hex(),
         set=layout.fill(_SET_BESIDE_RAW_DATA if outputs and calls_c else _SET),

@@ -36,6 +36,11 @@ class Feed:
     def token_shape(self) -> tuple[int, ...]:
         return self._waiting.shape[1:]
 
+    @property
+    def waiting(self) -> int:
+        """How many tokens `take` can give now."""
+        return len(self._waiting)
+
     def has_more(self) -> bool:
         while not len(self._waiting):
             if (chunk := self._next()) is None:

@@ -95,7 +95,7 @@ class Cycles:
             fits = b.compare("sle", count, b.arith("divui", left, self.period))
             length = b.arith("muli", count, self.period)
         self._run_until(b.select(fits, b.arith("addi", start, length), timed.END_OF_TIME))
-        if not self.has_streams and not self.drives:
+        if not self.drives and (self.design.lasting is not None or not self.has_streams):
             suspended = self.tasks.suspended
             is_over = suspended.is_empty(b) if suspended else b.compare("eq", start, start)
             with b.when(is_over):

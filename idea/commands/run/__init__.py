@@ -5,13 +5,11 @@ from __future__ import annotations
 import argparse
 import math
 import re
-import signal
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 
 from idea import formats
-from idea.commands.common import assignments, decimal_mark, hertz, scaled_number
+from idea.commands.common import assignments, decimal_mark, hertz, scaled_number, stopping_cleanly
 from idea.commands.loading import (
     cache_of,
     given_shapes,
@@ -64,7 +62,7 @@ def main(args: argparse.Namespace) -> None:
         raise OptionError("--tokens is only for programs without stream inputs")
     destinations = assignments("-o", args.output)
     require_known(destinations, [port.name for port in program.outputs], "output")
-    with _stopping_cleanly(), ExitStack() as files, Staging() as staging:
+    with stopping_cleanly(), ExitStack() as files, Staging() as staging:
         decimal = decimal_mark(args)
         parameters = {
             name: formats.read_parameter(places[name], port, decimal=decimal)
@@ -149,20 +147,3 @@ def _source_rates(
     if not sources and given:
         return {"": given}
     return {source: hertz for source in sources if (hertz := known.get(source, given))}
-
-
-@contextmanager
-def _stopping_cleanly() -> Iterator[None]:
-    """A request to terminate unwinds as Ctrl-C does, so that no draft file is left behind."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def stop(number: int, _: object) -> None:
-        raise SystemExit(128 + number)
-
-    before = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,5 @@
+import sys
+
+from idea.commands.ted import main
+
+sys.exit(main())
