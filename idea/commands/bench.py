@@ -11,9 +11,10 @@ from collections.abc import Sequence
 from itertools import product
 
 from idea import libraries, registry
-from idea.commands.bench_inputs import blaming, case_for
+from idea.commands.bench_inputs import case_for
 from idea.commands.common import positive_integer
 from idea.commands.loading import compiler_of, load_program
+from idea.commands.open_sizes import blaming
 from idea.diagnostics import IdeaError, OptionError, did_you_mean
 from idea.formats.staging import Staging
 from idea.measure import tuning

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 
 import idea
 from idea import formats
 from idea.commands.common import assignments, decimal_mark
 from idea.commands.loading import compiler_of, given_shapes, require_known, shaped_inputs
+from idea.commands.open_sizes import blaming, with_forced_sizes
 from idea.commands.port_rates import port_rates
-from idea.diagnostics import CompileError, InputError, OptionError, RunError
+from idea.diagnostics import InputError, OptionError
 from idea.dialects.ports import Array, Port
 from idea.measure.case import Case
 from idea.measure.noise import generate
@@ -33,7 +33,9 @@ def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, lis
 def _completed(program: idea.Program, args: argparse.Namespace, given: dict[str, Array]) -> Case:
     declared = {port.name: port for port in program.inputs}
     known = {name: array.shape[declared[name].stream :] for name, array in given.items()}
-    shapes = _settled(shaped_inputs(program, given_shapes(args) | known).values())
+    known = given_shapes(args) | known
+    ports = with_forced_sizes(compiler_of(program), shaped_inputs(program, known), known)
+    shapes = _settled(ports.values())
     missing = [port for port in program.inputs if port.name not in given]
     inputs = given | {p.name: generate(p, shapes[p.name]) for p in missing if not p.stream}
     if streams := [port for port in missing if port.stream]:
@@ -56,17 +58,6 @@ def _completed(program: idea.Program, args: argparse.Namespace, given: dict[str,
             raise OptionError("the program has no streams, so --tokens means nothing")
     is_open = not args.tokens and not any(declared[name].stream for name in given)
     return Case(declared, program.convert(inputs, program.inputs), tokens, args.rate, is_open)
-
-
-@contextmanager
-def blaming(generated: Sequence[str]) -> Iterator[None]:
-    """Made-up inputs may well not suit a program."""
-    try:
-        yield
-    except (CompileError, RunError) as error:
-        if generated and not error.hint:
-            error.hint = f"{', '.join(generated)} had generated values: try -i, -p or --shape"
-        raise
 
 
 def _settled(ports: Collection[Port]) -> dict[str, tuple[int, ...]]:

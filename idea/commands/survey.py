@@ -6,6 +6,7 @@ to depend on them.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +16,7 @@ from xdsl.dialects import arith
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import SSAValue
 
+from idea.commands.open_sizes import with_forced_sizes
 from idea.commands.port_rates import port_rates
 from idea.commands.stream_rates import StreamRates, has_rates
 from idea.compiler import Compiler, Shapes, reporting
@@ -22,6 +24,7 @@ from idea.diagnostics import CompileError, InputError
 from idea.dialects import ranges, stream
 from idea.dialects.builder import integer_of
 from idea.dialects.context import new_context
+from idea.dialects.packing import spelled
 from idea.dialects.ports import Array, Port
 from idea.dialects.types import dtype_of, element_of, is_stream
 from idea.formats.base import warn
@@ -60,10 +63,13 @@ def survey(compiler: Compiler, inputs: Mapping[str, Port], shapes: Shapes) -> Su
     """`inputs` have the sizes that `shapes` settles. Raises the errors that are certain."""
     if not has_rates(compiler.module):
         return Survey(_ports_only(compiler, shapes))
+    if any(port.packing for port in (*compiler.inputs, *compiler.outputs)):
+        compiler.checked(shapes, {})
+        return Survey(_packed_ports(compiler))
     try:
         compiler.checked(shapes, {})
     except NeedsInput:
-        return _with_stand_ins(compiler, inputs, shapes)
+        return _with_stand_ins(compiler, with_forced_sizes(compiler, inputs, shapes), shapes)
     return Survey(_examine(compiler, compiler.bound(shapes, {})))
 
 
@@ -191,6 +197,16 @@ def _size_text(extent: SSAValue) -> str:
     if isinstance(op, arith.MuliOp):
         return "*".join(map(_size_text, op.operands))
     return str(integer_of(extent) or extent.name_hint or "?")
+
+
+def _packed_ports(compiler: Compiler) -> list[Entry]:
+    """Those of a Ted design, in its own types."""
+    return [
+        Entry(port.name, role, spelled(json.loads(port.packing)), (), 0, "1 per cycle")
+        for role, ports in (("input", compiler.inputs), ("output", compiler.outputs))
+        for port in ports
+        if port.packing
+    ]
 
 
 def _ports_only(compiler: Compiler, shapes: Shapes) -> list[Entry]:

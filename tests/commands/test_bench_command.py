@@ -198,3 +198,8 @@ def test_rounds_rotate():
     times = interleaved([call(name) for name in "abc"], 0, lambda _: None)
     assert "".join(order) == "abcbcacab"
     assert [len(rounds) for rounds in times] == [3, 3, 3]
+
+
+def test_a_generated_input_has_the_size_that_a_call_forces(bench):
+    bench("import biquad; y main(stream float x, float b[i], float a[i]) { y = biquad(x, b, a); }")
+    assert results()["inputs"]["b"] == [3]

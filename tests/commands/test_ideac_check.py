@@ -115,3 +115,8 @@ def test_sources_as_editors_save_them(check, encoding):
 def test_a_pasted_dash_says_what_to_type(check):
     failure = check(FIR.replace("-", "\u2013"), status=1, encoding="cp1252").err
     assert failure.startswith("p.idea:1:54: error[syntax]") and "type - instead" in failure
+
+
+def test_a_size_that_a_call_forces_needs_no_stand_in(check):
+    source = "import biquad; y main(stream float x, float b[i]) { y = biquad(x, b, b); }"
+    assert table(check(source))["y"][-1] == "1 per token of x"

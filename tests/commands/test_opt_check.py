@@ -161,3 +161,13 @@ def test_a_program_that_never_ends_on_noise_asks_for_inputs(opt, monkeypatch):
     monkeypatch.setattr("idea.commands.opt_check._MOST_SECONDS_ON_NOISE", 0.2)
     source = "y main(float x) { for (y = x; y < 5; y = y) {} }"
     assert "give inputs that suit it" in opt(source, "--check-each", status=1).err
+
+
+def test_a_generated_input_has_the_size_that_a_call_forces(opt):
+    source = "import biquad; y main(stream float x, float b[i]) { y = biquad(x, b, b); }"
+    opt(source, "--check-each", "--tokens", "8", "-p", "inline")
+
+
+def test_an_error_from_a_generated_size_says_so(opt):
+    failure = opt("y main(float t[k]) { y = t[20]; }", "--check-each", status=1).err
+    assert "t had generated values: try -i or --shape" in failure

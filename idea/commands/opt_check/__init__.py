@@ -7,7 +7,9 @@ from pathlib import Path
 
 from xdsl.passes import ModulePass
 
+from idea.commands.common import assignments
 from idea.commands.loading import given_shapes
+from idea.commands.open_sizes import blaming, with_forced_sizes
 from idea.commands.opt_check.inputs import inputs_for, token_count
 from idea.commands.opt_check.reference import Reference
 from idea.commands.opt_check.reproducer import save_reproducer
@@ -48,10 +50,12 @@ class Checker:
             raise OptionError(_LOWERED, hint="give the source, and the earlier passes in -p")
         if compiler.backend.level != "low":
             raise OptionError(f"the backend '{compiler.options.backend}' does not run lowered IR")
-        ports = {port.name: port for port in compiler.inputs}
+        ports = with_forced_sizes(compiler, {port.name: port for port in compiler.inputs}, {})
         inputs = inputs_for(ports, given_shapes(args), args)
         shapes = {name: array.shape[ports[name].stream :] for name, array in inputs.items()}
-        values = self._specialising(shapes, inputs)
+        given = assignments("-i", args.input)
+        with blaming([name for name in ports if name not in given], "-i or --shape"):
+            values = self._specialising(shapes, inputs)
         self.module = compiler.bound(shapes, values)
         target_of(self.module).require_host()
 
