@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from idea.passes.vectorize.strategy import Strategy
 
 GROUP = "idea.plugins"
+_FILE_MODULE = "idea_plugin_"
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,17 @@ def fingerprint(options: Options) -> str:
         parts.append(f"{entry.value} {entry.dist and entry.dist.version}".encode())
         parts += [_read(str(file)) for file in _package_files(entry.module)]
     return hashlib.sha256(b"\0".join(parts)).hexdigest() if parts else ""
+
+
+def place_of(error: BaseException) -> str | None:
+    """The last line of a plugin that ran before `error`, as FILE:LINE."""
+    packages = {entry.module.partition(".")[0] for entry in _entry_points()}
+    place = None
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package in packages or package.startswith(_FILE_MODULE):
+            place = f"{frame.f_code.co_filename}:{line}"
+    return place
 
 
 def _entry_points() -> list[EntryPoint]:
@@ -116,7 +128,7 @@ def _read(file: str) -> bytes:
 
 def _run_file(file: str, source: bytes) -> ModuleType:
     """Like an import, it runs once. Unlike one, it runs again when the file has been edited."""
-    name = f"idea_plugin_{hashlib.sha256(os.fsencode(file) + source).hexdigest()[:16]}"
+    name = f"{_FILE_MODULE}{hashlib.sha256(os.fsencode(file) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         # Dataclasses look their module up while it is still running.
         module = sys.modules[name] = ModuleType(name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import io
 import math
 import os
 import re
@@ -36,7 +37,9 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
     add("--strict-fp", action="store_true", default=None, help="round exactly as written")
     add("--threads", type=positive_integer, metavar="N", help="the most threads to use")
     add("--vectorize", metavar="STRATEGY", help="auto (default), none, or a strategy's name")
-    add("--tile", type=positive_integer, metavar="N", help="vectors in a register tile")
+    add(
+        "--tile", type=positive_integer, metavar="N", help="cut array loops into tiles of this size"
+    )
     add("--block", type=positive_integer, metavar="N", help="tokens computed at a time")
     add("--passes", metavar="PIPELINE", help="passes to run in place of the default ones")
     add("--no-cache", dest="cache", action="store_false", default=None, help="compile afresh")
@@ -86,7 +89,17 @@ def compile_options(
         if lists:
             names = (name.strip() for names in lists for name in names.split(","))
             options[side] = [name for name in names if name]
+    if args.passes is not None:
+        options["passes"] = plain_pipeline(args.passes)
     return {name: value for name, value in options.items() if value is not None}
+
+
+def plain_pipeline(text: str) -> str:
+    """As xDSL reads it: without the anchor of `mlir-opt`, or white space between the passes."""
+    text = re.sub(r"(?s)^\s*builtin\.module\s*\((.*)\)\s*$", r"\1", text)
+    # Strings and options are matched so that they are kept as they are.
+    kept = r"""\{(?:"(?:\\.|[^"\\])*"|[^}"])*\}"""
+    return re.sub(rf"({kept})|\s*(,)\s*", r"\1\2", text.strip())
 
 
 def decimal_mark(args: argparse.Namespace) -> str | None:
@@ -149,6 +162,9 @@ def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]
 
     @functools.wraps(main)
     def command(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> int:
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+            # A program's names and strings may not fit the locale's encoding.
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings(action="always", category=IdeaWarning):
                 warnings.showwarning = _warning_printer()
@@ -161,6 +177,9 @@ def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]
         except BrokenPipeError:
             _abandon_standard_output()
             return 0
+        except InternalError as error:
+            _report_failure(error)
+            return 1
         except IdeaError as error:
             report(error)
             return 2 if isinstance(error, OptionError) else 1
@@ -172,7 +191,7 @@ def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]
             report("error[limit]: out of memory")
             return 1
         except Exception as error:
-            report(InternalError("the command", error))
+            _report_failure(error)
             return 1
         return status or 0
 
@@ -189,11 +208,24 @@ def stopping_cleanly() -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         raise SystemExit(128 + number)
 
-    before = signal.signal(signal.SIGTERM, stop)
+    # Under `nohup` a hang-up is ignored, and stays so.
+    numbers = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _report_failure(error: Exception) -> None:
+    """A bug, which is a plugin's if one was running."""
+    from idea.plugins import place_of
+
+    failure = error if isinstance(error, InternalError) else InternalError("the command", error)
+    if place := place_of(error.__cause__ or error) or place_of(error):
+        failure.label, failure.hint = "error[plugin]", f"the plugin was at {place}"
+    report(failure)
 
 
 def _warning_printer() -> Callable[..., None]:

@@ -246,7 +246,7 @@ def test_the_plot_has_a_row_for_each_port(run):
     outputs = " ".join(f"-o {name}=out.npz" for name in ("z", "frame", "outer", "one"))
     run(source, f"-i x=x.npy {outputs} --rate 8000 --plot p.svg")
     drawing = Path("p.svg").read_text()
-    for text in ("input x", "output z", "z.im", "output outer", "output one = 1", "frequency (Hz)"):
+    for text in ("input x", "output z", "z.im", "output outer", "output one = 1", "(kHz)"):
         assert text in drawing
 
 
@@ -328,3 +328,20 @@ def test_memory_does_not_grow_with_the_recording():
         peaks.append(int(subprocess.run(command, capture_output=True, check=True).stdout))
         assert soundfile.info("y.wav").frames == frames
     assert peaks[1] < 1.1 * peaks[0]
+
+
+def test_text_that_the_locale_lacks_is_escaped():
+    Path("p.idea").write_text('y main() { y = 1; print("µV"); }', encoding="utf-8")
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(IDEAC, env=ascii_only, capture_output=True, timeout=60, check=True)
+    assert done.stdout.splitlines()[0] == rb"\xb5V"
+
+
+def test_a_hang_up_leaves_no_draft():
+    Path("p.idea").write_text(COPY)
+    with subprocess.Popen([*IDEAC, "-i", "x=-", "-o", "y=y.f32"], stdin=subprocess.PIPE) as child:
+        # More than the pipe holds, so the run has begun when this returns.
+        child.stdin.write(bytes(4 << 20))
+        child.send_signal(signal.SIGHUP)
+        assert child.wait(60) == 128 + signal.SIGHUP
+    assert os.listdir() == ["p.idea"]

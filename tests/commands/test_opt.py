@@ -14,6 +14,7 @@ from idea import registry
 from idea.commands.opt import main
 from idea.dialects import stream
 from idea.dialects.context import OWN_DIALECTS
+from idea.passes.vectorize import Vectorize
 from idea.passes.pipeline import PASSES, default_pipeline
 from idea.universe import UNIVERSE
 
@@ -56,7 +57,7 @@ def test_code_goes_to_a_file(opt, tmp_path):
 
 def test_the_printed_pipeline_is_the_default_one(opt):
     text = opt("--print-pipeline", "--vectorize", "none", "--block", "64").out.strip()
-    assert registry.parse_pipeline(text) == default_pipeline("none", block=64)
+    assert registry.parse_pipeline(text) == default_pipeline(Vectorize("none"), block=64)
 
 
 def test_the_list_has_every_pass_and_its_options(opt):
@@ -146,3 +147,24 @@ def test_printed_c_compiles(opt):
     checked = subprocess.run(command, input=text, capture_output=True, text=True, timeout=60)
     assert checked.returncode == 0, checked.stderr
     assert "process" in text
+
+
+@pytest.mark.parametrize(
+    "pipeline", ["fuse, tile{size=2} ,\n cse", " builtin.module( fuse,tile{size=2},cse )"]
+)
+def test_a_pipeline_as_mlir_opt_takes_it(opt, pipeline):
+    flags = FIR, "--shape", "h=4", "-p"
+    assert opt(*flags, pipeline).out == opt(*flags, "fuse,tile{size=2},cse").out
+
+
+@pytest.mark.parametrize("flags", [("-p", "faulty"), ("--vectorize", "faulty", "-t", "llvm")])
+def test_an_exception_in_a_plugin_names_its_line(opt, tmp_path, flags):
+    plugin = tmp_path / "faulty.py"
+    plugin.write_text(
+        "from xdsl.passes import ModulePass\n"
+        "def fail(*_): return 1 / 0\n"
+        "class Faulty(ModulePass): name, apply = 'faulty', fail\n"
+        "PASSES, STRATEGIES = [Faulty], {'faulty': fail}\n"
+    )
+    failure = opt(FIR, "--shape", "h=4", "--plugin", str(plugin), *flags, status=1).err
+    assert failure.startswith("error[plugin]") and f"{plugin}:2" in failure

@@ -50,7 +50,7 @@ class Plot:
             if trace.spectrum is not None:
                 trace.draw_spectrum(figure.add_subplot(grid[row, 1]))
             trace.draw(figure.add_subplot(grid[row, :] if trace.spectrum is None else grid[row, 0]))
-        figure.savefig(self._file, format=self._format, dpi=110)
+        figure.savefig(self._file, format=self._format, dpi=110, bbox_inches="tight")
 
 
 class _Trace:
@@ -157,11 +157,13 @@ class _Trace:
     def draw_spectrum(self, axes: Any) -> None:
         assert self.spectrum is not None
         frequencies, levels = self.spectrum.decibels()
-        axes.plot(frequencies * (self.rate or 1), levels, linewidth=0.8)
+        rate = self.rate or 1
+        unit, hertz = ("MHz", 1e6) if rate > 4e6 else ("kHz", 1e3) if rate > 4e3 else ("Hz", 1)
+        axes.plot(frequencies * rate / hertz, levels, linewidth=0.8)
         if np.isfinite(peak := levels.max()):
             axes.set_ylim(max(levels.min(), peak - _DYNAMIC_RANGE) - 5, peak + 5)
         axes.set_title("spectrum", loc="left", fontsize="medium")
-        axes.set_xlabel("frequency (Hz)" if self.rate else "frequency (cycles per token)")
+        axes.set_xlabel(f"frequency ({unit if self.rate else 'cycles per token'})")
         axes.set_ylabel("dB")
         axes.grid(alpha=0.3)
         axes.margins(x=0)
