@@ -59,11 +59,30 @@ def integers(layout: Layout, array: Array, path: str = "") -> Iterator[tuple[str
     yield path, array, range(count) if element[0] == "u" else range(-count // 2, count // 2)
 
 
-def _word_count(layout: Layout) -> int:
+def fill_at_random(layout: Layout, array: Array, random: np.random.Generator) -> None:
+    for _, field, holds in integers(layout, array):
+        if field.dtype != object:
+            field[...] = random.integers(holds.start, holds.stop, field.shape, field.dtype)
+            continue
+        size = holds.stop.bit_length() // 8 + 1
+        field.flat[:] = [int.from_bytes(random.bytes(size)) % holds.stop for _ in range(field.size)]
+
+
+def spelled(layout: Layout) -> str:
+    """As a Ted type. A struct has its fields in place of its name."""
     if isinstance(layout, list):
-        return int(layout[0]) * _word_count(layout[1])
+        return f"[{spelled(layout[1])}; {layout[0]}]"
     if isinstance(layout, dict):
-        return sum(map(_word_count, layout.values()))
+        return f"{{ {', '.join(f'{name}: {spelled(field)}' for name, field in layout.items())} }}"
+    bits = int(layout[1:])
+    return "bit" if bits == 1 else layout if bits in (8, 16, 32, 64) else f"uint<{bits}>"
+
+
+def word_count(layout: Layout) -> int:
+    if isinstance(layout, list):
+        return int(layout[0]) * word_count(layout[1])
+    if isinstance(layout, dict):
+        return sum(map(word_count, layout.values()))
     return -(-int(layout[1:]) // 64)
 
 
@@ -73,23 +92,23 @@ def to_words(layout: Layout, array: Array) -> Array:
     if isinstance(element, dict):
         words = np.concat([to_words(field, array[name]) for name, field in element.items()], -1)
     elif array.dtype == object:
-        size = 8 * _word_count(element)
+        size = 8 * word_count(element)
         data = b"".join(int(number).to_bytes(size, "little") for number in array.flat)
         words = np.frombuffer(data, "<u8")
     else:
         words = array.astype(np.uint64)
-    return words.reshape(*array.shape[: array.ndim - len(shape)], _word_count(layout))
+    return words.reshape(*array.shape[: array.ndim - len(shape)], word_count(layout))
 
 
 def from_words(layout: Layout, words: Array) -> Array:
     shape, element = _peeled(layout)
-    dtype, count = numpy_form(element)[0], _word_count(element)
+    dtype, count = numpy_form(element)[0], word_count(element)
     words = words.reshape(*words.shape[:-1], *shape, count)
     array = np.empty(words.shape[:-1], dtype)
     if isinstance(element, dict):
         at = 0
         for name, field in element.items():
-            array[name] = from_words(field, words[..., at : (at := at + _word_count(field))])
+            array[name] = from_words(field, words[..., at : (at := at + word_count(field))])
     elif dtype.kind == "O":
         rows = words.reshape(-1, count).astype("<u8")
         array.flat[:] = [int.from_bytes(row.tobytes(), "little") for row in rows]

@@ -43,7 +43,7 @@ def fields(dtype: np.dtype[Any], path: str = "") -> Iterator[tuple[str, np.dtype
     if dtype.names is None:
         yield path, dtype
     for name in dtype.names or ():
-        yield from fields(dtype[name], f"{path}.{name}")
+        yield from fields(dtype[name].base, f"{path}.{name}")
 
 
 def field_of(array: Array, path: str) -> Array:

@@ -87,7 +87,9 @@ class Compiler:
         """A copy of the front end's IR, with these shapes and parameter values in it."""
         module = self.module.clone()
         if (program := stream.ProgramOp.find(module)) is not None and not has_interface(module):
-            bind.bind_shapes(program, shapes)
+            # A packed port has a fixed shape, which is not the one in the IR.
+            packed = {port.name for port in self.inputs if port.packing}
+            bind.bind_shapes(program, {n: shape for n, shape in shapes.items() if n not in packed})
             bind.bind_values(program, values)
             if pulled:
                 program.properties["pulled"] = ranges.flag(True)  # type: ignore[assignment]

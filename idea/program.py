@@ -194,10 +194,8 @@ class Program:
     def _compile(
         self, shapes: Mapping[str, tuple[int, ...]], arrays: Mapping[str, Array], pulled: bool
     ) -> Build:
-        # A packed port has a fixed shape, which is not the one in the IR.
-        unpacked = {name: shape for name, shape in shapes.items() if not self._ports[name].packing}
         build, self._specialising = self._cached.answer(
-            build_question(pulled=pulled), unpacked, arrays, self._specialising
+            build_question(pulled=pulled), shapes, arrays, self._specialising
         )
         build = presented_build(build)
         for port in build.inputs:

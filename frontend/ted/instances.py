@@ -9,6 +9,7 @@ from functools import partial
 
 from idea import limits
 from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.dialects import ranges
 from idea.dialects.timed import Kind
 from idea.frontend.expressions import Expr, Member, Name
 from idea.frontend.ted import syntax
@@ -244,6 +245,7 @@ class Instance(Scope):
             source = self._whole_signal(outside)
             if source is None or source.type.words != inside.type.words:
                 source = self.design.signal(f"{inside.op.label.data}.connection", inside.type, span)
+                source.op.hidden = ranges.flag(True)
                 with self.task(Kind.CONTINUOUS, span, _CONTINUOUS) as code:
                     code.m.store(source.place, code.as_type(outside, inside.type))
             require_storable(source.type, inside.type, span)

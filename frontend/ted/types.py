@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from idea.diagnostics import CompileError, Span
-from idea.dialects.packing import Layout
+from idea.dialects.packing import Layout, spelled
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,7 @@ class Int:
     is_time: bool = False
 
     def __str__(self) -> str:
-        if self.is_time or self.bits == 1:
-            return "time" if self.is_time else "bit"
-        return self.layout if self.bits in (8, 16, 32, 64) else f"uint<{self.bits}>"
+        return "time" if self.is_time else spelled(self.layout)
 
     @property
     def words(self) -> int:

@@ -26,6 +26,7 @@ from idea.commands.loading import (
 from idea.compiler import reporting
 from idea.diagnostics import IdeaError, InputError, OptionError
 from idea.dialects.module import interface_of
+from idea.dialects.packing import presented
 from idea.dialects.ports import Array
 from idea.export import Request, export
 from idea.export.counts import Counts, lower
@@ -166,7 +167,7 @@ def _lowered(
             if needed.input in fixed or needed.input not in parameters:
                 raise
             fixed[needed.input] = parameters[needed.input]
-    for port in interface_of(module).inputs:
+    for port in map(presented, interface_of(module).inputs):
         if shapes.get(port.name, port.shape) != port.shape:
             message = f"'{port.name}' needs {describe(port)}, not shape {shapes[port.name]}"
             raise InputError(port.name, message)

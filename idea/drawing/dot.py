@@ -7,6 +7,7 @@ import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,18 @@ class Line:
         text = f"<b>{text}</b>" if self.bold else text
         return f'<font point-size="{self.size}" color="{self.colour}">{text}</font>'
 
+
+class _Look(NamedTuple):
+    color: str
+    fillcolor: str
+
+
+LOOKS = {
+    "input": _Look("#3b6ea5", "#dfecf9"),
+    "output": _Look("#3d8548", "#e0f3e2"),
+    "local": _Look("#555555", "#ffffff"),
+    "call": _Look("#555555", "#eeeeee"),
+}
 
 Value = str | float | list[Line]
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import NamedTuple
 
 from idea.commands.survey import Survey
 from idea.compiler import Compiler, Shapes, reporting
 from idea.dialects import stream
 from idea.dialects.context import new_context
 from idea.dialects.statemachine import MachineOp
+from idea.dialects.timed import DesignOp
 from idea.drawing.dataflow import Dataflow, Edge, Vertex
-from idea.drawing.dot import Dot, Line
+from idea.drawing.design import draw_design
+from idea.drawing.dot import LOOKS, Dot, Line
 from idea.drawing.machines import draw_machines
 from idea.drawing.placement import Placement, place
 from idea.passes.inline import Inline
@@ -24,34 +25,21 @@ _FONT = "Helvetica"
 _GREY, _BROWN = "#666666", "#9a5b00"
 
 
-class _Look(NamedTuple):
-    color: str
-    fillcolor: str
-
-
-_LOOKS = {
-    "input": _Look("#3b6ea5", "#dfecf9"),
-    "output": _Look("#3d8548", "#e0f3e2"),
-    "local": _Look("#555555", "#ffffff"),
-    "call": _Look("#555555", "#eeeeee"),
-}
-
-
 def draw(compiler: Compiler, shapes: Shapes, found: Survey) -> str:
     """As DOT. Buffers and fused groups are left out while the survey is waiting for a size."""
     with reporting("the drawing", compiler.sources):
         module, context = compiler.bound(shapes, {}), new_context()
         program = stream.ProgramOp.find(module)
         assert program is not None
+        if (design := DesignOp.find(program)) is not None:
+            draw_design(dot := _blank(), design, found.entries)
+            return str(dot)
         dataflow = Dataflow(program, found.entries)
         run_passes([Inline()] if found.waiting else [Inline(), Specialise()], context, module)
         edges, with_machines = dataflow.edges(), module.clone()
         placement = Placement() if found.waiting else place(module, dataflow, compiler.passes)
 
-        dot = Dot()
-        dot.defaults("graph", fontname=_FONT, labeljust="l", nodesep=0.3, ranksep=0.35, pad=0.15)
-        dot.defaults("node", fontname=_FONT, shape="box", style="rounded,filled", margin="0.1,0.06")
-        dot.defaults("edge", fontname=_FONT, color="#444444", arrowsize=0.7)
+        dot = _blank()
         has_machines = bool(find(with_machines, MachineOp))
         title = [Line("dataflow", 12, _GREY, bold=True)]
         frame = dot.cluster(label=title, style="rounded", color="#bbbbbb")
@@ -59,6 +47,14 @@ def draw(compiler: Compiler, shapes: Shapes, found: Survey) -> str:
             _draw_dataflow(dot, dataflow, edges, placement)
         draw_machines(dot, with_machines, compiler.sources.texts)
         return str(dot)
+
+
+def _blank() -> Dot:
+    dot = Dot()
+    dot.defaults("graph", fontname=_FONT, labeljust="l", nodesep=0.3, ranksep=0.35, pad=0.15)
+    dot.defaults("node", fontname=_FONT, shape="box", style="rounded,filled", margin="0.1,0.06")
+    dot.defaults("edge", fontname=_FONT, color="#444444", arrowsize=0.7)
+    return dot
 
 
 def _draw_dataflow(
@@ -103,7 +99,7 @@ def _draw_vertex(dot: Dot, vertex: Vertex, placement: Placement) -> None:
     if memory := placement.memory.get(vertex):
         lines += [Line(f"{kind} {_size_text(size)}", 9, _BROWN) for kind, size in memory.items()]
     style = "filled" if _is_parameter(vertex) else "rounded,filled"
-    dot.node(vertex, label=lines, style=style, **_LOOKS[entry.role if entry else "call"]._asdict())
+    dot.node(vertex, label=lines, style=style, **LOOKS[entry.role if entry else "call"]._asdict())
 
 
 def _window_text(edge: Edge) -> list[str]:

@@ -49,6 +49,9 @@ def locate(place: str, port: Port, **settings: Any) -> Request:
         )
     if part and format != "npz" and FORMATS[format] != "text":
         raise OptionError(f"'{place}' names a part, which only text and .npz files have")
+    if port.dtype.hasobject and FORMATS[format] not in ("text", "npy"):
+        message = f"'{path}' cannot hold '{port.name}', which has more than 64 bits"
+        raise OptionError(message, hint="use a .txt, .csv or .npy file, or 'txt:-' for a pipe")
     return Request(port, path, format, part, **settings)
 
 

@@ -7,17 +7,30 @@ takes two where the file has only reals.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from idea.dialects.ports import Array, field_of, fields
+from idea.dialects.ports import Array
 from idea.formats.base import Request, counted
 
 
+def columns_of(array: Array, rank: int | None = None) -> Iterator[Array]:
+    """A view of each number in an array's elements. A field that is an array has several."""
+    rank = array.ndim if rank is None else rank
+    if array.ndim > rank:
+        for number in range(array.shape[rank]):
+            yield from columns_of(np.moveaxis(array, rank, 0)[number, ...], rank)
+    elif array.dtype.names:
+        for name in array.dtype.names:
+            yield from columns_of(array[name], rank)
+    else:
+        yield array
+
+
 def field_count(dtype: np.dtype[Any]) -> int:
-    return sum(1 for _ in fields(dtype))
+    return sum(1 for _ in columns_of(np.empty(0, dtype)))
 
 
 def row_width(request: Request) -> int | None:
@@ -54,15 +67,17 @@ def to_elements(values: Array, dtype: np.dtype[Any]) -> Array:
     if dtype.names is None:
         return values[..., 0]
     records = np.empty(values.shape[:-1], _with_fields_of(dtype, values.dtype))
-    for column, (path, _) in enumerate(fields(dtype)):
-        field_of(records, path)[...] = values[..., column]
+    for number, column in enumerate(columns_of(records)):
+        column[...] = values[..., number]
     return records
 
 
 def _with_fields_of(dtype: np.dtype[Any], number: np.dtype[Any]) -> np.dtype[Any]:
     if dtype.names is None:
         return number
-    return np.dtype([(name, _with_fields_of(dtype[name], number)) for name in dtype.names])
+    return np.dtype(
+        [(n, _with_fields_of(dtype[n].base, number), dtype[n].shape) for n in dtype.names]
+    )
 
 
 def _solved(shape: Sequence[int | str], elements: int) -> tuple[int, ...] | None:
@@ -89,5 +104,5 @@ def to_rows(tokens: Array) -> Array:
 def to_numbers(array: Array) -> Array:
     """Structs and complex numbers get a last axis for their parts."""
     if array.dtype.names:
-        array = np.stack([field_of(array, path) for path, _ in fields(array.dtype)], axis=-1)
+        array = np.stack(list(columns_of(array)), axis=-1)
     return np.stack([array.real, array.imag], axis=-1) if array.dtype.kind == "c" else array

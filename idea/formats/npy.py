@@ -1,8 +1,12 @@
-"""NumPy's .npy files and .npz archives. Values are taken and given as they are."""
+"""NumPy's .npy files and .npz archives. Values are taken and given as they are.
+
+NumPy would pickle an integer of more than 64 bits. A token that has one is a row of 64-bit words.
+"""
 
 from __future__ import annotations
 
 import io
+import json
 import math
 import shutil
 import tokenize
@@ -10,13 +14,15 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy_format
 
-from idea.arrays import describe
+from idea.arrays import as_input, describe
 from idea.diagnostics import OptionError
+from idea.dialects import packing
 from idea.dialects.ports import Array
 from idea.formats.base import Request, Source, counted
 from idea.formats.binary import read_rows
@@ -37,6 +43,34 @@ def read(request: Request, resources: ExitStack) -> Source:
         raise request.error(f"is truncated, or is no .{request.format} file: {error}") from None
     if dtype.hasobject or not dtype.itemsize or min(shape, default=0) < 0:
         raise request.error("does not hold an array of numbers")
+    is_packed = request.port.packing and packing.is_in_words(json.loads(request.port.packing))
+    if is_packed and not dtype.names and shape[1:] == _in_words(request).port.shape:
+        words = _source(file, dtype, shape, by_columns, _in_words(request))
+        return replace(words, chunks=(_from_words(chunk, request) for chunk in words.chunks))
+    return _source(file, dtype, shape, by_columns, request)
+
+
+def _in_words(request: Request) -> Request:
+    count = packing.word_count(json.loads(request.port.packing))
+    port = replace(request.port, dtype=np.dtype(np.uint64), shape=(count,), packing="")
+    return replace(request, port=port)
+
+
+def _from_words(chunk: Array, request: Request) -> Array:
+    layout, words = json.loads(request.port.packing), as_input(_in_words(request).port, chunk)
+    tokens = packing.from_words(layout, words)
+    if not np.array_equal(packing.to_words(layout, tokens), words):
+        raise request.error(f"has a word that is too large for its field of '{request.port.name}'")
+    return tokens
+
+
+def _source(
+    file: IO[bytes],
+    dtype: np.dtype[Any],
+    shape: tuple[int, ...],
+    by_columns: bool,
+    request: Request,
+) -> Source:
     fitted = _fitted(shape, request)
     if by_columns and sum(size > 1 for size in shape) > 1:
         return Source(_transposed(file, dtype, shape, fitted, request), fitted[0])
@@ -111,10 +145,13 @@ def writer(request: Request, staging: Staging) -> ArrayWriter:
 
 class ArrayWriter:
     def __init__(self, request: Request, file: IO[bytes], archive: IO[bytes] | None) -> None:
-        self._request, self._file, self._archive = request, file, archive
+        self._layout = json.loads(request.port.packing) if request.port.dtype.hasobject else None
+        self._request = _in_words(request) if self._layout else request
+        self._file, self._archive = file, archive
         self._shape: tuple[int, ...] | None = None
 
     def write(self, rows: Array) -> None:
+        rows = packing.to_words(self._layout, rows) if self._layout else rows
         if self._shape is None:
             self._shape = rows.shape
             self._write_header()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from decimal import Decimal
 
 Number = int | float | complex
 
@@ -57,8 +58,11 @@ def number(cell: str, decimal: str = ".", grouped: bool = False) -> Number | Non
 
 def _unusual(text: str) -> Number | None:
     try:
-        if re.fullmatch(r"[+-]?0x[0-9a-f]+", text):
-            return int(text, 16)
+        if re.fullmatch(r"[+-]?(0x[0-9a-f]+|0b[01]+)", text):
+            return int(text, 0)
+        # `int` refuses more than a few thousand digits.
+        if text.isdecimal():
+            return int(Decimal(text))
         # C's suffix, and Fortran's exponent.
         if match := re.fullmatch(r"([+-]?[\d.]+(?:[ed][+-]?\d+)?)f?", text):
             return float(match[1].replace("d", "e"))

@@ -1,9 +1,11 @@
 """Makes up the inputs that were not given."""
 
+import json
 import zlib
 
 import numpy as np
 
+from idea.dialects.packing import fill_at_random
 from idea.dialects.ports import Array, Port, scalar_parts
 
 _INTEGER_PARAMETER = 4
@@ -16,6 +18,9 @@ def generate(port: Port, shape: tuple[int, ...]) -> Array:
     """The same values every time, and different ones for each input."""
     random = np.random.default_rng(zlib.crc32(port.name.encode()))
     array = np.zeros(shape, port.dtype)
+    if port.packing:
+        fill_at_random(json.loads(port.packing), array, random)
+        return array
     is_setting = not port.stream and not port.shape
     for part in scalar_parts(array):
         # A program counts on these starting at 0. Only a signal is safe to make up.

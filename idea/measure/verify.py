@@ -48,7 +48,8 @@ class Verifier:
         # Sizes that are too small for the program, or data that fail only then, prove nothing.
         with suppress(idea.CompileError, idea.InputError, idea.RunError):
             self.references += _interpreted(subject, case, self.work, count)
-        if not all(np.isfinite(part).all() for v in expected.values() for part in _parts(v)):
+        reals = (p for value in expected.values() for p in _parts(value) if p.dtype.kind == "f")
+        if not all(np.isfinite(part).all() for part in reals):
             warn("the outputs have infinities or NaNs, which verify little", "give -i and -p")
 
     def difference(self, program: idea.Program, *, strict_fp: bool) -> str | None:

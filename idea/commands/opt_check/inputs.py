@@ -1,6 +1,7 @@
 """The inputs that `--check-each` runs a program on."""
 
 import argparse
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +12,7 @@ from idea import formats
 from idea.arrays import as_input
 from idea.commands.common import assignments, decimal_mark
 from idea.commands.loading import require_known
+from idea.dialects import packing
 from idea.dialects.ports import Array, Port, scalar_parts
 
 _SIZE = 19
@@ -26,7 +28,17 @@ def token_count(args: argparse.Namespace, elements: int = 1) -> int:
 def inputs_for(
     ports: Mapping[str, Port], shapes: Mapping[str, tuple[int, ...]], args: argparse.Namespace
 ) -> dict[str, Array]:
-    """Those that `-i` gives, and noise for the rest."""
+    """Those that `-i` gives, and noise for the rest, as the IR takes them."""
+    arrays = _inputs({name: packing.presented(port) for name, port in ports.items()}, shapes, args)
+    for name, port in ports.items():
+        if port.packing and packing.is_in_words(layout := json.loads(port.packing)):
+            arrays[name] = packing.to_words(layout, arrays[name])
+    return arrays
+
+
+def _inputs(
+    ports: Mapping[str, Port], shapes: Mapping[str, tuple[int, ...]], args: argparse.Namespace
+) -> dict[str, Array]:
     places = assignments("-i", args.input)
     require_known([*places, *shapes], ports, "input")
     sizes: dict[int | str, int] = {}
@@ -65,6 +77,9 @@ def _read(place: str, port: Port, args: argparse.Namespace) -> Array:
 
 def _noise(port: Port, tokens: int, shape: tuple[int, ...], random: np.random.Generator) -> Array:
     array = np.zeros((tokens, *shape) if port.stream else shape, port.dtype)
+    if port.packing:
+        packing.fill_at_random(json.loads(port.packing), array, random)
+        return array
     for part in scalar_parts(array):
         if port.optional and not port.stream and not shape:
             continue  # The program counts on it starting at 0.

@@ -13,7 +13,7 @@ import numpy as np
 from idea.diagnostics import InputError
 from idea.dialects.ports import Array, fields
 from idea.formats.base import Request, Source, counted
-from idea.formats.layout import row_width, to_tokens
+from idea.formats.layout import field_count, row_width, to_tokens
 from idea.formats.numerals import Number
 from idea.formats.text.dialect import (
     SAY_WHICH,
@@ -99,9 +99,9 @@ class _Table:
     def _own_names(self) -> list[str]:
         """A heading that has the input's name, or those of its fields, chooses the columns."""
         port = self.request.port
-        if self.request.row_shape or port.dtype.kind == "c":
-            return []
-        return [path.removeprefix(".") or port.name for path, _ in fields(port.dtype)]
+        names = [path.removeprefix(".") or port.name for path, _ in fields(port.dtype)]
+        has_arrays = self.request.row_shape or len(names) != field_count(port.dtype)
+        return [] if has_arrays or port.dtype.kind == "c" else names
 
     def _report_skipped(self, lines: Sequence[Line]) -> None:
         """One with a number in it may be data that was mistyped."""
@@ -146,7 +146,7 @@ class _Table:
                     raise self._not_a_number(line, column, cell)
                 values.append(value)
         # NumPy would round large integers that stand among reals.
-        is_exact = any(field.kind in "iu" for _, field in fields(self.request.port.dtype))
+        is_exact = any(field.kind in "iuO" for _, field in fields(self.request.port.dtype))
         return np.array(values, object if is_exact else None).reshape(len(lines), len(columns))
 
     def _ragged(self, line: Line, cells: list[str]) -> InputError:

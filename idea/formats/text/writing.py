@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import IO
 
 import numpy as np
 
-from idea.dialects.ports import Array, field_of, fields
+from idea.dialects.ports import Array
 from idea.formats.base import Request
+from idea.formats.layout import columns_of
 from idea.formats.staging import Staging
 
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
@@ -43,13 +45,16 @@ class TextWriter:
 
 
 def _cells(rows: Array) -> list[list[str]]:
-    parts = [_spelled(field_of(rows, path)) for path, _ in fields(rows.dtype)]
+    parts = list(map(_spelled, columns_of(rows)))
     texts = np.stack(parts, axis=-1)
     cells: list[list[str]] = texts.reshape(len(rows), math.prod(texts.shape[1:])).tolist()
     return cells
 
 
 def _spelled(values: Array) -> Array:
+    if values.dtype == object:
+        # `str` refuses an integer of more than a few thousand digits.
+        return np.array([str(Decimal(n)) for n in values.flat], str).reshape(values.shape)
     if values.dtype.kind != "c":
         return values.astype(str)
     real, imaginary = values.real.astype(str), values.imag.astype(str)
