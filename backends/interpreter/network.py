@@ -159,7 +159,9 @@ class Scope:
                     parameter = self.variable(op.array)
                     parameter.value = filled_value(op).reshape(parameter.shape)
                 case stream.EquationOp():
-                    node = Equation(self, place, op, here, bool(op.once), effect=has_effects(op))
+                    # One that writes nothing is there for its checks.
+                    effect = has_effects(op) or bool(op.once and not written_by(op))
+                    node = Equation(self, place, op, here, bool(op.once), effect=effect)
                     self.add(node, [self.variable(v) for v in written_by(op)])
                 case stream.BranchOp() if op.reset is None:
                     self._declare_branch(op, place, here)
