@@ -6,13 +6,15 @@ from xdsl.dialects import memref
 from xdsl.dialects.builtin import MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
-from idea.dialects import ranges
+from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
 from idea.passes.base import Pass, functions
-from idea.passes.remarks import remark
-from idea.passes.rewriting import erase, move, replace, walk
+from idea.passes.remarks import line_of, remark
+from idea.passes.rewriting import erase, find, move, replace, walk
 from idea.passes.schedule import ScheduleBlocks
+
+_FEWEST_HIDDEN = 1024
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class ElideCopies(Pass):
     and is never changed. An imperative program's variables are such buffers.
 
         map { %v[%i] = ... }  map { %out[%i] = %v[%i] }    ->    map { %out[%i] = ... }
+
+    A copy from an input to an output has to stay. It joins a map that collapses that input, if
+    there is one, where the arithmetic hides its time.
     """
 
     name = "elide-copies"
@@ -32,6 +37,9 @@ class ElideCopies(Pass):
             order = {op: number for number, op in enumerate(walk(body))} if copies else {}
             for op, (load, store) in copies:
                 _elide(op, load, store, body, order)
+            for op, (load, store) in copies:
+                if op.parent is body:
+                    _hide(op, load, store)
 
 
 def _whole_copy(op: Operation) -> tuple[ranges.LoadOp, ranges.StoreOp] | None:
@@ -83,3 +91,33 @@ def _elide(
             move([slot], Build.before(scratch))
         erase(copy)
         replace(scratch, [slot.result])
+
+
+def _hide(copy: Operation, load: ranges.LoadOp, store: ranges.StoreOp) -> None:
+    source, target = load.buffer, store.buffer
+    if not isinstance(source.owner, ranges.SlotOp) or not isinstance(target.owner, ranges.SlotOp):
+        return
+    only_read = all(isinstance(use.operation, ranges.LoadOp) for use in source.uses)
+    size, host = integer_of(copy.operands[0]) or 0, copy.prev_op
+    while host is not None and not _can_hide(host, source, size):
+        host = host.prev_op
+    if not isinstance(host, ranges.MapOp) or not only_read or not target.has_one_use():
+        return
+    remark(copy, "elide-copies", f"copied by the map of {line_of(host)}")
+    move([target.owner], Build.before(host))
+    inside, (index,) = Build(host.body.block, location=copy.location), host.body.block.args
+    inside.store(inside.load(source, index), target, index)
+    b, done = Build.before(copy), integer_of(host.extents[0]) or 0
+    if done < size:
+        with b.map([size - done]) as (rest,):
+            b.store(b.load(source, Affine.of(rest) + done), target, Affine.of(rest) + done)
+    erase(copy)
+
+
+def _can_hide(op: Operation, source: SSAValue, size: int) -> bool:
+    if not isinstance(op, ranges.MapOp) or len(op.extents) != 1:
+        return False
+    collapses = (inner for inner in op.body.ops if isinstance(inner, collapse.ReduceOp))
+    return max(size // 2, _FEWEST_HIDDEN) <= (integer_of(op.extents[0]) or 0) <= size and any(
+        load.buffer is source for inner in collapses for load in find(inner, ranges.LoadOp)
+    )

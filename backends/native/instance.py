@@ -20,6 +20,7 @@ from idea.dialects.ports import Array, Port, field_of, trimmed
 _Entry = Callable[[int, int], None]
 _LARGEST_GUESS = 1 << 28
 """Bytes. The most that a dynamic output could get is often far more than it does."""
+_LARGEST_KEPT = 31 << 20
 _STATUS, _TICKS = int(Word.STATUS), int(Word.TICKS)
 
 
@@ -74,7 +75,11 @@ class NativeInstance:
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
         for part in self._wiring.parameters:
             self._attach(part.number, _dense_field(parameters[part.port.name], part.path))
-        for part in self._wiring.results:
+        if len(results := self._wiring.results) > 1:
+            # glibc keeps twice the largest block that it has freed. Unless it sees one the size of
+            # all the results, it gives up their pages after each run, only to fault them in again.
+            np.empty(min(sum(part.slot.token_bytes for part in results), _LARGEST_KEPT), np.uint8)
+        for part in results:
             given = out.get(part.slot.label)
             self._attach(part.number, np.empty(part.shape, part.dtype) if given is None else given)
         self._enter(self._setup)

@@ -16,7 +16,7 @@ from filecheck.options import parse_argv_options
 from idea.commands import opt
 
 HERE = Path(__file__).parent
-FILES = sorted([*HERE.glob("*/*.idea"), *HERE.glob("*/*.mlir")])
+FILES = sorted([*HERE.glob("*/*.idea"), *HERE.glob("*/*.dspl"), *HERE.glob("*/*.mlir")])
 TOOLS = {
     "idea-opt": lambda argv: opt.main(argv[1:]),
     "filecheck": lambda argv: Matcher.from_opts(parse_argv_options(argv)).run(),
