@@ -66,13 +66,13 @@ class Arrays:
 
     def reduce(
         self,
-        extent: Index,
+        extents: Sequence[Index],
         totals: Sequence[tuple[collapse.Operator, Attribute]],
-        terms: Callable[[SSAValue], Values],
+        terms: Callable[..., Values],
     ) -> Values:
         b, (operators, types) = self.build, zip(*totals)
-        op = b.insert(collapse.ReduceOp(operators, [b.index(extent)], types))
-        with b.inside(op.body.block) as (index,):
-            index.name_hint = "k"
-            b.insert(collapse.YieldOp(terms(index)))
+        op = b.insert(collapse.ReduceOp(operators, list(map(b.index, extents)), types))
+        with b.inside(op.body.block) as indices:
+            indices[-1].name_hint = "k"
+            b.insert(collapse.YieldOp(terms(*indices)))
         return op.results

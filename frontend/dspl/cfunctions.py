@@ -61,8 +61,9 @@ def resolve(call: Call, link: Sequence[str]) -> Function:
             return Function(name, library, single=True)
     if standard is None:
         where = "the C library or a linked one" if link else "the C library"
-        hint = did_you_mean(name, (*_MATHS, "printf", "puts", "putchar", "strlen", "strcmp"))
-        hint = hint or "name its library with '--link', or 'link=[...]'"
+        near = did_you_mean(name, (*_MATHS, "printf", "puts", "putchar", "strlen", "strcmp"))
+        hint = "name a library of your own with '--link', or 'link=[...]'"
+        hint = f"{near} If not, {hint}" if near else hint
         raise CompileError(
             "name", f"there is no function {name!r} in {where}", call.span, hint=hint
         )

@@ -99,7 +99,7 @@ class Expressions:
         self.locate(node)
         self.arrays.work += left.type.shape[0]
         with self.arrays.in_order(bool(left.checked_on or right.checked_on)):
-            return self.arrays.reduce(left.type.shape[0], [(Operator.AND, i1)], holds)[0]
+            return self.arrays.reduce(left.type.shape, [(Operator.AND, i1)], holds)[0]
 
     def place(self, node: Expr) -> tuple[SSAValue, Values]:
         """The memory and the indices of a number that can be assigned to."""
