@@ -4,8 +4,8 @@ A block fenced as `python` is executed, assertions and all. A page's Python bloc
 globals, and run in an empty folder that has a copy of examples/. One whose first line is
 `# name.py` is also saved there as that file.
 
-A block fenced as `idea` is a whole program. It runs in the interpreter and in native code, and the
-two must agree. Its comments say what else to check:
+A block fenced as `idea` or `dspl` is a whole program. It runs in the interpreter and in native
+code, and the two must agree. Its comments say what else to check:
 
     // name.idea             as the first line: the page's other blocks see it as this file
     // given x = [1, 2, 3]   an input, `tokens` or `rate`; inputs that are not given are made up
@@ -44,6 +44,7 @@ class Block:
     page: Path
     line: int
     text: str
+    language: str
 
     def __str__(self):
         return f"{self.page.name}:{self.line}"
@@ -64,7 +65,7 @@ class Block:
 def blocks(page, language):
     text = page.read_text()
     return [
-        Block(page, text.count("\n", 0, match.start(3)) + 1, textwrap.dedent(match[3]))
+        Block(page, text.count("\n", 0, match.start(3)) + 1, textwrap.dedent(match[3]), language)
         for match in FENCE.finditer(text)
         if match[2] == language
     ]
@@ -87,13 +88,13 @@ def made_up(port):
 
 
 def run(block, backend):
-    program = idea.compile(block.text, backend=backend)
+    program = idea.compile(block.text, language=block.language, backend=backend)
     if re.search(r"^kernel ", block.text, re.MULTILINE) and not block.diagnostics():
         return {}
     given = block.values("given")
     pulled = not any(port.stream for port in program.inputs)
     tokens, rate = given.pop("tokens", 8 if pulled else None), given.pop("rate", None)
-    inputs = {port.name: made_up(port) for port in program.inputs} | given
+    inputs = {port.name: made_up(port) for port in program.inputs if not port.optional} | given
     return program.run(inputs, tokens=tokens, rate=rate)
 
 
@@ -113,8 +114,11 @@ def assert_same(actual, expected):
             assert_allclose(actual, expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("block", [b for page in PAGES for b in blocks(page, "idea")], ids=str)
-def test_idea_block(block, tmp_path, monkeypatch, capsys):
+PROGRAMS = [b for page in PAGES for language in ("idea", "dspl") for b in blocks(page, language)]
+
+
+@pytest.mark.parametrize("block", PROGRAMS, ids=str)
+def test_idea_block(block, tmp_path, monkeypatch, capfd):
     enter_folder(block.page, tmp_path, monkeypatch)
     expected, results = block.diagnostics(), []
     for backend in ("interp", "llvm"):
@@ -131,7 +135,7 @@ def test_idea_block(block, tmp_path, monkeypatch, capsys):
         for diagnostic, (_, text, line) in zip(found, expected):
             assert text in diagnostic.message
             assert line in (None, diagnostic.line)
-        printed = capsys.readouterr().out.splitlines()
+        printed = capfd.readouterr().out.splitlines()
         if "// prints " in block.text:
             assert printed == re.findall(r"// prints (.*)", block.text)
     for outputs in results:

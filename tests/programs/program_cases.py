@@ -1,4 +1,4 @@
-"""Reads the programs in `<topic>/*.idea`, which carry their inputs and their answers.
+"""Reads the programs in `<topic>/*.idea` and `*.dspl`, which carry their inputs and their answers.
 
 `// === title` starts a case. Values are Python expressions over NumPy's names, those of
 `program_answers.py`, and the inputs and `let`s before them. `//   ` continues a line.

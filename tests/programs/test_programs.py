@@ -11,7 +11,9 @@ from program_cases import cases_in
 
 import idea
 
-CASES = [case for path in sorted(Path(__file__).parent.glob("*/*.idea")) for case in cases_in(path)]
+HERE = Path(__file__).parent
+PATHS = sorted([*HERE.glob("*/*.idea"), *HERE.glob("*/*.dspl")])
+CASES = [case for path in PATHS for case in cases_in(path)]
 MODES = {
     "interpreter": {"backend": "interp", "strict_fp": True},
     "strict": {"strict_fp": True},
@@ -26,7 +28,7 @@ TYPES = {
 
 
 def modes_of(case):
-    if not case.compiles:
+    if not case.compiles or case.path.suffix == ".dspl":
         return "interpreter", "native"
     # Machines are slow to compile, and `strict_fp` means nothing to those that only count.
     if case.path.parent.name == "machines" and all(o.type == "int" for o in case.outputs.values()):
@@ -42,7 +44,7 @@ def modes_of(case):
         for mode in modes_of(case)
     ],
 )
-def test_program(case, mode, monkeypatch, capsys):
+def test_program(case, mode, monkeypatch, capfd):
     monkeypatch.chdir(case.path.parent)
     if case.errors:
         with pytest.raises(idea.CompileError if not case.compiles else idea.RunError) as raised:
@@ -55,7 +57,7 @@ def test_program(case, mode, monkeypatch, capsys):
         value = case.pulled.get(name, output.value) if mode == "blocks" else output.value
         exact = output.exact and "strict_fp" in MODES[mode]
         check_output(name, results[name], evaluate(value, names), output.type, exact)
-    assert capsys.readouterr().out.splitlines() == evaluate(case.prints, names)
+    assert capfd.readouterr().out.splitlines() == evaluate(case.prints, names)
 
 
 def evaluate(expression, names):
@@ -73,7 +75,9 @@ def run(case, mode):
     names = namespace()
     options = {name: evaluate(value, names) for name, value in case.options.items()}
     with warnings.catch_warnings(action="ignore", category=idea.IdeaWarning):
-        program = (idea.compile if options else compiled)(case.text, **options, **MODES[mode])
+        program = (idea.compile if options else compiled)(
+            case.text, language=case.path.suffix[1:], **options, **MODES[mode]
+        )
     assert [warning.line for warning in program.warnings] == list(case.warnings)
     for warning in program.warnings:
         assert case.warnings[warning.line] in str(warning).partition("\n")[0]

@@ -1,8 +1,8 @@
 """Damages the programs in examples/ and tests/programs/, and compiles what is left.
 
-A longer run than the test's, over the seeds from 1000 up to 20000:
+A longer run than the test's, over the seeds from 1000 up to 20000, in Idea or in DSPL:
 
-    python tests/robustness/mutations.py 1000 20000
+    python tests/robustness/mutations.py 1000 20000 [dspl]
 """
 
 import random
@@ -11,7 +11,7 @@ import signal
 import sys
 import warnings
 from contextlib import chdir, contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -38,14 +38,14 @@ class Hang(BaseException):
 
 
 @cache
-def corpus():
+def corpus(language):
     """Each program's folder and tokens."""
-    paths = [*ROOT.glob("examples/*.idea"), *ROOT.glob("tests/programs/**/*.idea")]
+    paths = [*ROOT.glob(f"examples/**/*.{language}"), *ROOT.glob(f"tests/programs/**/*.{language}")]
     return [
         (path.parent, tokens)
         for path in sorted(paths)
         for case in path.read_text(encoding="utf-8").split("// === ")[::-1]
-        if (tokens := TOKEN.findall(_code(case, titled=path.parent.name != "examples")))
+        if (tokens := TOKEN.findall(_code(case, titled=ROOT / "tests" in path.parents)))
     ]
 
 
@@ -54,19 +54,20 @@ def _code(case, titled):
     return re.sub(r"\n\s*", "\n", code).strip()
 
 
-def mutant(seed):
+def mutant(seed, language="idea"):
     chance = random.Random(seed)
-    folder, tokens = chance.choice(corpus())
+    folder, tokens = chance.choice(corpus(language))
+    damage_syntax = partial(_damage_syntax, others=corpus(language))
     tokens = list(tokens)
     for _ in range(chance.choice((1, 1, 1, 2, 3))):
         if tokens:
             # Most damage to the syntax stops at the parser, so the subtler kinds come more often.
-            chance.choice((_damage_syntax, _swap_alike, _swap_alike, _move_line))(tokens, chance)
+            chance.choice((damage_syntax, _swap_alike, _swap_alike, _move_line))(tokens, chance)
     return folder, " ".join(tokens)
 
 
-def _damage_syntax(tokens, chance):
-    at, other = chance.randrange(len(tokens)), chance.choice(corpus())[1]
+def _damage_syntax(tokens, chance, others):
+    at, other = chance.randrange(len(tokens)), chance.choice(others)[1]
     start = chance.randrange(len(other))
     spliced = other[start : start + chance.randint(1, 6)]
     removed = chance.choice((0, 1, 1, 3, len(tokens)))
@@ -106,12 +107,12 @@ def _watchdog():
         signal.signal(signal.SIGVTALRM, before)
 
 
-def outcome(seed):
+def outcome(seed, language="idea"):
     """`compiled`, or the label of the diagnostic. It is never run: its loops may be endless."""
-    folder, text = mutant(seed)
+    folder, text = mutant(seed, language)
     with _watchdog(), chdir(folder), warnings.catch_warnings(action="ignore"):
         try:
-            program = idea.compile(text, cache=False)
+            program = idea.compile(text, language=language, cache=False)
             program.build_for({p.name: _stand_in(p) for p in program.inputs}, pulled=False)
         except (idea.CompileError, idea.InputError, idea.RunError) as error:
             assert error.message in str(error)
@@ -131,11 +132,11 @@ if __name__ == "__main__":
     from collections import Counter
 
     counts = Counter()
-    for seed in range(*map(int, sys.argv[1:])):
+    for seed in range(*map(int, sys.argv[1:3])):
         try:
-            counts[outcome(seed)] += 1
+            counts[outcome(seed, *sys.argv[3:])] += 1
         except (Exception, Hang) as failure:
             counts["failed"] += 1
-            print(f"// seed {seed}: {failure!r}\n{mutant(seed)[1]!a}\n", flush=True)
+            print(f"// seed {seed}: {failure!r}\n{mutant(seed, *sys.argv[3:])[1]!a}\n", flush=True)
     print(dict(counts))
     sys.exit(counts["failed"] > 0)
