@@ -22,7 +22,8 @@ DIALECTS = (
     *OWN_DIALECTS,
     _extended(arith.Arith, lanes.ARITH_OPS),
     _extended(vector.Vector, lanes.VECTOR_OPS),
-    *(builtin.Builtin, complex.Complex, func.Func, math.Math, memref.MemRef, scf.Scf),
+    _extended(memref.MemRef, lanes.MEMREF_OPS),
+    *(builtin.Builtin, complex.Complex, func.Func, math.Math, scf.Scf),
 )
 OPS_BY_NAME = {op.name: op for dialect in DIALECTS for op in dialect.operations}
 

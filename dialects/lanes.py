@@ -7,8 +7,17 @@ gives xDSL's own op, so that patterns written against xDSL keep matching.
 from typing import Any, Self
 
 from xdsl.dialects import arith
-from xdsl.dialects.builtin import IndexType, IntegerAttr, MemRefType, VectorType, i1, i64
-from xdsl.ir import Attribute, Operation
+from xdsl.dialects.builtin import (
+    BoolAttr,
+    IndexType,
+    IntegerAttr,
+    MemRefType,
+    VectorType,
+    i1,
+    i32,
+    i64,
+)
+from xdsl.ir import Attribute, Operation, SSAValue
 from xdsl.irdl import (
     IRDLOperation,
     irdl_op_definition,
@@ -25,9 +34,6 @@ from xdsl.utils.exceptions import VerifyException
 
 from idea.dialects import syntax
 from idea.dialects.types import lane_count, shaped_like
-
-PREFETCH = "idea.prefetch"
-"""A hint on a vector load or store: the data this many bytes further on is wanted soon."""
 
 _SCALAR_FORMS = {op.name: op for op in arith.Arith.operations}
 
@@ -208,5 +214,39 @@ class CompressStoreOp(_Masked):
     )
 
 
+@irdl_op_definition
+class PrefetchOp(IRDLOperation):
+    """Always for reading, into every level of the data cache. The index may be past the end."""
+
+    name = "memref.prefetch"
+    buffer = operand_def(MemRefType)
+    index = operand_def(IndexType)
+    is_write = prop_def(BoolAttr, prop_name="isWrite")
+    locality = prop_def(IntegerAttr, prop_name="localityHint")
+    is_data = prop_def(BoolAttr, prop_name="isDataCache")
+
+    def __init__(self, buffer: SSAValue, index: SSAValue) -> None:
+        no, yes = BoolAttr.from_bool(False), BoolAttr.from_bool(True)
+        properties = {"isWrite": no, "localityHint": IntegerAttr(3, i32), "isDataCache": yes}
+        super().__init__(operands=[buffer, index], properties=properties)
+
+    def print(self, printer: Printer) -> None:
+        printer.print_string(" ")
+        printer.print_operand(self.buffer)
+        syntax.print_indices(printer, [self.index])
+        printer.print_string(f", read, locality<3>, data : {self.buffer.type}")
+
+    @classmethod
+    def parse(cls, parser: Parser) -> Self:
+        buffer = syntax.parse_operand(parser)
+        parser.parse_punctuation("[")
+        op = cls(buffer, syntax.parse_operand(parser))
+        for token in ("]", ",", "read", ",", "locality", "<", "3", ">", ",", "data", ":"):
+            parser.parse_characters(token)
+        parser.parse_type()
+        return op
+
+
+MEMREF_OPS: list[type[Operation]] = [PrefetchOp]
 ARITH_OPS: list[type[Operation]] = [CmpiOp, CmpfOp, SelectOp, RemfOp, *map(_cast, CASTS)]
 VECTOR_OPS: list[type[Operation]] = [GatherOp, ScatterOp, CompressStoreOp]

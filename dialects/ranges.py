@@ -560,6 +560,23 @@ class SlotOp(IRDLOperation):
 
 
 @irdl_op_definition
+class EitherOp(IRDLOperation):
+    """One of two buffers, to load from. It stands after all stores to them, and stays there."""
+
+    name = "range.either"
+    condition = operand_def(i1)
+    yes = operand_def(MemRefType)
+    no = operand_def(MemRefType)
+    result = result_def(MemRefType)
+    assembly_format = (
+        "$condition `,` $yes `,` $no attr-dict `:` type($yes) `,` type($no) `to` type($result)"
+    )
+
+    def __init__(self, condition: SSAValue, yes: SSAValue, no: SSAValue) -> None:
+        super().__init__(operands=[condition, yes, no], result_types=[yes.type])
+
+
+@irdl_op_definition
 class ProceedOp(IRDLOperation):
     """False once there is a run error or an interrupt. Looks for the latter every so much work."""
 
@@ -577,7 +594,7 @@ Range = Dialect(
     [
         *(ExtentOp, SizeOp, DimOp, AgreeOp, ArrayOp, FillOp, MapOp, ReadOp, WriteOp),
         *(CheckOp, FenceOp, PackOp, FieldOp, FourierOp),
-        *(LoadOp, StoreOp, SlideOp, SlotOp, ProceedOp),
+        *(LoadOp, StoreOp, SlideOp, SlotOp, EitherOp, ProceedOp),
     ],
     [ArrayType, RecordType],
 )

@@ -40,7 +40,9 @@ def _dialects() -> Iterator[str]:
             yield from _op(op)
     yield "## Upstream dialects"
     upstream = ", ".join(f"`{one.name}`" for one in DIALECTS if one not in OWN_DIALECTS)
-    own = ", ".join(f"`{op.name}`" for op in (*lanes.ARITH_OPS, *lanes.VECTOR_OPS))
+    own = ", ".join(
+        f"`{op.name}`" for op in (*lanes.ARITH_OPS, *lanes.VECTOR_OPS, *lanes.MEMREF_OPS)
+    )
     yield textwrap.fill(
         f"The IR also uses {upstream}. `dialects/lanes.py` defines these ops of MLIR's, which xDSL"
         f" lacks or has in a narrower form: {own}.",

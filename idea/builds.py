@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from idea.backends import Executable
 from idea.diagnostics import Span
@@ -21,6 +22,10 @@ class Build:
     endless: bool
     kernels: Mapping[str, Span | None]
     """The kernels that it calls, and where."""
+
+    @cached_property
+    def outputs_by_name(self) -> Mapping[str, Port]:
+        return {port.name: port for port in self.outputs}
 
     @staticmethod
     def of_lowered(executable: Executable, interface: Interface) -> Build:

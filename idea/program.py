@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,7 @@ class Program:
         targets = _direct_targets(build, out, arrays) if out else {}
         try:
             instance = self.instantiate(build, arrays, rate, targets)
-            results = instance.push(arrays, token_count(tokens or 0), targets)
+            results = instance.push(arrays, token_count(tokens) if tokens else 0, targets)
         except IdeaError as error:
             self.quote(error)
             raise
@@ -138,14 +139,14 @@ class Program:
         given = {} if given is None else given
         if type(given) is not dict and not isinstance(given, Mapping):
             raise InputError("", "inputs are given as a dict, with names for keys")
-        arrays = {
-            port.name: as_input(port, given[port.name]) for port in wanted if port.name in given
-        }
+        arrays = {}
+        for port in wanted:
+            if port.name in given:
+                arrays[port.name] = as_input(port, given[port.name])
         if len(arrays) != len(given):
             raise self._unexpected(next(name for name in given if name not in arrays))
-        for port in () if len(arrays) == len(wanted) or partial else wanted:
-            if port.name not in arrays:
-                arrays[port.name] = self._default(port)
+        if len(arrays) != len(wanted) and not partial:
+            arrays |= {port.name: self._default(port) for port in wanted if port.name not in arrays}
         return arrays
 
     def _default(self, port: Port) -> Array:
@@ -175,21 +176,24 @@ class Program:
 
     def build_for(self, arrays: Mapping[str, Array], *, pulled: bool) -> Build:
         """The code for these inputs. A stream whose shape is fixed may be left out."""
-        shapes = {
-            name: arrays[name].shape[port.stream :] if name in arrays else port.sizes
-            for name, port in self._ports.items()
-        }
-
-        def key() -> object:
-            values = [arrays[name].tobytes() for name in self._specialising]
-            return pulled, *shapes.values(), *values
-
-        build = self._builds.get(key())
+        build = self._builds.get(self._key(arrays, pulled))
         if build is None:
             with self._lock:
-                build = self._builds.get(key()) or self._compile(shapes, arrays, pulled)
-                self._builds[key()] = build
+                key = self._key(arrays, pulled)
+                build = self._builds.get(key) or self._compile(
+                    dict(zip(self._ports, key)), arrays, pulled
+                )
+                self._builds[self._key(arrays, pulled)] = build
         return build
+
+    def _key(self, arrays: Mapping[str, Array], pulled: bool) -> tuple[Any, ...]:
+        """It starts with the shape of each input."""
+        key: list[Any] = []
+        for name, port in self._ports.items():
+            key.append(arrays[name].shape[port.stream :] if name in arrays else port.sizes)
+        for name in self._specialising:
+            key.append(arrays[name].tobytes())
+        return *key, pulled
 
     def _compile(
         self, shapes: Mapping[str, tuple[int, ...]], arrays: Mapping[str, Array], pulled: bool
@@ -238,23 +242,18 @@ def _direct_targets(
     build: Build, out: Mapping[str, Array], inputs: Mapping[str, Array]
 ) -> dict[str, Array]:
     """The caller's arrays that the code can write in place. The rest are filled by copy."""
-    ports, direct = {port.name: port for port in build.outputs}, {}
+    ports, direct = build.outputs_by_name, {}
+    checked: list[str] = []
     for name, array in out.items():
         if name not in ports:
-            raise InputError(
-                name, f"there is no output '{name}'", hint=did_you_mean(str(name), ports)
-            )
+            hint = did_you_mean(str(name), ports)
+            raise InputError(name, f"there is no output '{name}'", hint=hint)
         check_output(ports[name], array)
-        for other in out:
-            if (
-                other != name
-                and isinstance(out[other], np.ndarray)
-                and np.may_share_memory(array, out[other])
-                and np.shares_memory(array, out[other])
-            ):
-                raise InputError(name, f"out['{name}'] and out['{other}'] overlap")
-        overlaps = any(np.may_share_memory(array, given) for given in inputs.values())
-        if array.flags.c_contiguous and array.flags.aligned and not overlaps:
+        for other in checked:
+            if np.may_share_memory(array, out[other]) and np.shares_memory(array, out[other]):
+                raise InputError(other, f"out['{other}'] and out['{name}'] overlap")
+        checked.append(name)
+        if array.flags.carray and not any(map(np.may_share_memory, repeat(array), inputs.values())):
             direct[name] = array
     return direct
 

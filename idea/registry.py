@@ -107,10 +107,7 @@ def _default_pipeline(options: Options) -> list[ModulePass]:
     from idea.passes.pipeline import default_pipeline
 
     kind: Any = passes(options.plugins)["vectorize"]
-    return [
-        kind(options.vectorize) if one.name == kind.name else one
-        for one in default_pipeline(tile=options.tile, block=options.block)
-    ]
+    return default_pipeline(kind(options.vectorize), options.tile, options.block)
 
 
 def parse_pipeline(text: str, plugin_files: Sequence[str] = ()) -> list[ModulePass]:

@@ -11,7 +11,8 @@ from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from idea.dialects import collapse, ranges
 from idea.dialects.abi import POLL, Site, Word
-from idea.dialects.builder import Build, Values
+from idea.dialects.affine import Affine
+from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.locations import span_of
 from idea.dialects.module import interface_of, set_interface, target_of
 from idea.dialects.types import INDEX, bit_width
@@ -24,6 +25,8 @@ from idea.passes.plan_buffers import BYTES, SLOTS, PlanBuffers, view
 from idea.passes.relax_arithmetic import factors_of
 
 _FAIL, _PROCEED = "idea.fail", "idea.proceed"
+_MOST_HELD = 8
+"""Vectors that a slide moves without a loop."""
 _WORK_BETWEEN_POLLS = 2**27
 """Ops, or about a twentieth of a second: a poll takes the GIL, which can cost milliseconds."""
 
@@ -228,6 +231,15 @@ def _slide(b: Build, op: ranges.SlideOp) -> None:
     assert isinstance(op.buffer.type, MemRefType)
     element = op.buffer.type.element_type
     lanes = 256 // bit_width(element)
+    if 0 < (count := integer_of(op.count) or 0) <= _MOST_HELD * lanes:
+        # All is loaded before any is stored, so the last vector may overlap the one before.
+        lanes = min(lanes, 1 << count.bit_length() - 1)
+        places = [min(at, count - lanes) for at in range(0, count, lanes)]
+        type, start = VectorType(element, [lanes]), Affine.of(op.start)
+        loads = [b.create("vector.load", [op.buffer, b.index(start + at)], [type]) for at in places]
+        for place, load in zip(places, loads):
+            b.create("vector.store", [load.results[0], op.buffer, b.constant(place)])
+        return
     whole = b.arith("subi", op.count, b.arith("remui", op.count, lanes))
     with b.loop(0, whole, lanes) as at:
         operands = [op.buffer, b.arith("addi", op.start, at)]

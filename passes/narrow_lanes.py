@@ -1,7 +1,6 @@
 """Does integer arithmetic in the narrowest type that holds its values."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 from xdsl.dialects.builtin import IntegerType, ModuleOp, UnitAttr, f32, i16, i32
 from xdsl.ir import Operation, SSAValue
@@ -58,7 +57,7 @@ def _loads_narrow_data(op: ranges.MapOp) -> bool:
 
 def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
     """Sensors seldom fill 16 bits. If a few spare ones would keep all the arithmetic in shorts,
-    test for them, and run a copy of the body that may count on it.
+    run a copy of the body that counts on them, and the body itself only if they were in use.
 
     Gives the masks that show this to the interval analysis. They change no value.
     """
@@ -92,25 +91,29 @@ def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
     if any(term in data for load in loads for term in load.terms):
         return []
     rest = [inner for inner in body.ops if not data.isdisjoint(inner.operands)]
-    b = Build(body, location=op.location)
-    loaded: list[SSAValue] = [load.result for load in loads]
-    combined = reduce(lambda x, y: b.arith("ori", x, y), loaded)
-
-    masks: list[SSAValue] = []
-
-    def short() -> Values:
-        masks.extend(b.arith("andi", value, (1 << bits) - 1) for value in loaded)
-        copy_ops(rest, b, dict(zip(loaded, masks)))
-        return ()
+    masks: dict[SSAValue, SSAValue] = {}
+    values: dict[SSAValue, SSAValue] = {}
+    combined: SSAValue | None = None
+    # Each op stays where it is, so that few loaded values are alive at once.
+    for inner in list(body.ops):
+        b = Build(body, inner.next_op, inner.location)
+        if inner in rest:
+            copy_ops([inner], b, values)
+        elif isinstance(inner, ranges.LoadOp) and inner in loads:
+            loaded = inner.result
+            masks[loaded] = values[loaded] = b.arith("andi", loaded, (1 << bits) - 1)
+            combined = loaded if combined is None else b.arith("ori", combined, loaded)
 
     def general() -> Values:
         move(rest, b)
         return ()
 
-    b.choose(b.compare("ult", combined, 1 << bits), short, general)
+    assert combined is not None
+    b = Build(body, location=op.location)
+    b.choose(b.compare("ult", combined, 1 << bits), tuple, general)
     assert body.last_op is not None
     body.last_op.attributes[SHORTCUT] = UnitAttr()
-    return masks
+    return list(masks.values())
 
 
 class _Narrower:
@@ -132,6 +135,7 @@ class _Narrower:
                 and (value := self.narrowed(op, Build.before(op))) is not None
             ):
                 self.data.add(value)
+                self.bounds.carry_over(op.results[0], value)
                 replace(op, [value])
 
     def narrowed(self, op: Operation, b: Build) -> SSAValue | None:

@@ -30,6 +30,7 @@ from idea.passes.relax_arithmetic import RelaxArithmetic
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.separate_windows import SeparateWindows
 from idea.passes.simplify import Simplify
+from idea.passes.skew_loops import SkewLoops
 from idea.passes.specialise import Specialise
 from idea.passes.split_aggregates import SplitAggregates
 from idea.passes.split_borders import SplitBorders
@@ -61,8 +62,9 @@ def checks() -> list[ModulePass]:
 
 
 def default_pipeline(
-    vectorize: str = "auto", tile: int | None = None, block: int | None = None
+    vectorize: Vectorize | None = None, tile: int | None = None, block: int | None = None
 ) -> list[ModulePass]:
+    vectorize = vectorize or Vectorize()
     return [
         *checks(),
         # Dead equations have had their checks. Loops come after, so that they lose theirs too.
@@ -80,18 +82,20 @@ def default_pipeline(
         Fuse(),
         # After fusion, which brings products and sums together, and before what reorders terms.
         RelaxArithmetic(),
-        SplitPhases(always=vectorize == "across"),
+        SplitPhases(always=vectorize.strategy == "across"),
         Tile(tile),
         # Strips and panels are the pieces that threads take.
         Parallelise(),
         # Inside the strips, so that a border is made while its rows are in the cache.
         SplitBorders(),
         NarrowLanes(),
-        Vectorize(vectorize),
+        vectorize,
         Prefetch(),
         # What is still sequential: the vectoriser needs to see history as loads.
         CarryHistory(),
         SplitStates(),
+        # Only now do a loop's steps depend on each other through values alone.
+        SkewLoops(),
         # After vectorising, which an expansion's branch to its rare slow path would prevent.
         ExpandMath(),
         # Fusion has removed buffers, and lifetimes are those of the final loops.

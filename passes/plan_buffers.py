@@ -129,6 +129,11 @@ def _plan(
         elif isinstance(op, ranges.SlotOp):
             pointer = b.create("memref.load", [slots, b.constant(op.number.value.data)], [BYTES])
             new = view(b, pointer.results[0], 0, op.result.type)
+        elif isinstance(op, ranges.EitherOp):
+            # Both are views by now: of some memory, at an offset.
+            yes, no = (list(side.owner.operands[:2]) for side in (op.yes, op.no))  # type: ignore[union-attr]
+            memory, offset = (b.select(op.condition, *pair) for pair in zip(yes, no))
+            new = view(b, memory, offset, op.result.type)
         elif isinstance(op, memref.AllocOp) and op in places:
             tasks = enclosing(op, scf.ParallelOp)
             own = (

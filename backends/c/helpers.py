@@ -161,6 +161,10 @@ def _access(op: Operation) -> list[str] | None:
         return place("a", f"(b + (uint64_t){offset})")
 
     match op.name:
+        case "memref.prefetch":
+            # As a number, since C allows no pointer past the end of a buffer.
+            hint = f"__builtin_prefetch((void *)({place('(uintptr_t)a', 'b')}));"
+            return ["#if IDEA_GNU", hint, "#endif", "(void)a, (void)b;"]
         case "memref.load" | "vector.load":
             result = declared(c_type(op.results[0].type), "r;")
             return [result, f"memcpy(&r, {place('a', 'b')}, sizeof r);", "return r;"]

@@ -20,8 +20,8 @@ from idea.backends.llvm.machine import Loaded, compile_ir
 from idea.target import Target
 
 _WORD = ir.IntType(64)
-_SPINS = 3000
-"""Pauses before a worker sleeps: a few tens of microseconds, enough to catch the next map."""
+_SPINS = 20_000
+"""Pauses before a worker sleeps: a few tenths of a millisecond, enough to catch the next call."""
 
 
 class _Field(IntEnum):

@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from xdsl.dialects import func, memref, scf
-from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, IntegerAttr, MemRefType, ModuleOp
+from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.backends.llvm import x86
@@ -14,7 +14,6 @@ from idea.backends.llvm.operations import compute, type_of
 from idea.diagnostics import CompileError
 from idea.dialects.abi import PARALLEL, VARIADIC
 from idea.dialects.builder import integer_of
-from idea.dialects.lanes import PREFETCH
 from idea.dialects.locations import span_of
 from idea.dialects.module import target_of
 from idea.dialects.types import bit_width, lane_type
@@ -206,9 +205,11 @@ class _Function:
             pointers.type = ir.VectorType(POINTER, offsets.type.count)
             return pointers, I32(alignment)
 
-        if isinstance(distance := op.attributes.get(PREFETCH), IntegerAttr):
-            x86.prefetch(builder, address(0 if op.results else 1)[0], distance.value.data)
         match op.name:
+            case "memref.prefetch":
+                return call(
+                    builder, "llvm.prefetch.p0", void, [address(0)[0], *map(I32, (0, 3, 1))]
+                )
             case "memref.load" | "vector.load":
                 pointer, alignment = address(0)
                 return builder.load(pointer, typ=type_of(op.results[0].type), align=alignment)

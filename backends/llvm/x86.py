@@ -34,12 +34,6 @@ def in_mode(builder: Any, mode: int, body: Callable[[], Value]) -> Value:
     return result
 
 
-def prefetch(builder: Any, pointer: Value, distance: int) -> None:
-    """Into every level of the data cache. An address past the buffer does no harm."""
-    ahead = builder.gep(pointer, [I32(distance)], source_etype=ir.IntType(8))
-    call(builder, "llvm.prefetch.p0", ir.VoidType(), [ahead, I32(0), I32(3), I32(1)])
-
-
 def compressed(builder: Any, vector: Value, mask: Value, vector_bits: int) -> Value:
     """The chosen lanes, moved to the front. Some processors are slow to do that in a store."""
     type = vector.type

@@ -130,12 +130,13 @@ class NativeInstance:
             count = words[slot.counter] * slot.per_count - words[slot.word]
             if count != len(buffers[number]):
                 buffers[number] = buffers[number][:count]
-        return {
-            port.name: buffers[parts[0].number]
-            if len(parts) == 1 and not parts[0].path
-            else self._assemble(port, parts)
-            for port, parts in self._wiring.outputs
-        }
+        results: Results = {}
+        for port, parts in self._wiring.outputs:
+            is_whole = len(parts) == 1 and not parts[0].path
+            results[port.name] = (
+                buffers[parts[0].number] if is_whole else self._assemble(port, parts)
+            )
+        return results
 
     def _assemble(self, port: Port, parts: list[Part]) -> Array | list[Array]:
         count = len(parts) - len(port.dynamic_axes)

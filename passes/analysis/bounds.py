@@ -135,6 +135,10 @@ class Bounds:
                 self._wrapping.add(value)
         return self._intervals[value]
 
+    def carry_over(self, old: SSAValue, new: SSAValue) -> None:
+        """`new` is equal to `old`, in a way that its own ops may not show."""
+        self._intervals[new] = self.of(old)
+
     def _unwrapped(self, value: SSAValue) -> Interval | None:
         if (constant := integer_of(value)) is not None:
             return Interval(constant, constant)

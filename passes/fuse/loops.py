@@ -1,6 +1,5 @@
 """Joins sequential loops over time with each other, and with the maps that gain from it."""
 
-import math
 from collections.abc import Sequence
 
 from xdsl.dialects import scf
@@ -47,7 +46,7 @@ def fuse_loops(block: Block, most_ops: int, cpu: Cpu, keeps_linear: bool) -> Non
         while not packs and (later := _neighbour(loop, forward=True)):
             if keeps_linear and linear_recurrence(later):
                 break
-            if family and not _fits_registers([loop, later], family, cpu):
+            if family and not _fits_registers([loop, later], cpu):
                 break
             cheap = family or isinstance(later, scf.ForOp) or _is_cheap(later)
             if not (
@@ -78,13 +77,10 @@ def _size(op: Operation) -> int:
     return sum(1 for _ in walk(op))
 
 
-def _fits_registers(loops: Sequence[Operation], family: list[int | None], cpu: Cpu) -> bool:
-    """A product needs a register for its coefficient, and about half of one for history. A family
-    that is not exactly one vector runs two side by side, and so keeps to a short step."""
+def _fits_registers(loops: Sequence[Operation], cpu: Cpu) -> bool:
+    """A product needs a register for its coefficient, and about half of one for history."""
     products = sum(op.name == "arith.mulf" for loop in loops for op in walk(loop))
-    members = math.prod(size or 0 for size in family)
-    one_vector = members.bit_count() == 1 and 32 * members <= cpu.vector_bits
-    return products <= (cpu.registers * 2 // 3 if one_vector else 10)
+    return products <= cpu.registers * 2 // 3
 
 
 def _is_cheap(op: Operation) -> bool:

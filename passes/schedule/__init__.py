@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from xdsl.dialects.builtin import ModuleOp
+from xdsl.dialects.builtin import IntegerAttr, ModuleOp, i64
 from xdsl.ir import SSAValue
 
 from idea.diagnostics import OptionError
@@ -26,6 +26,9 @@ from idea.passes.schedule.memory import Memory, Symbols
 from idea.passes.schedule.pacing import Pacing
 from idea.passes.schedule.storage import Storage
 from idea.passes.split_aggregates import SplitAggregates
+
+SPAN = "idea.span"
+"""Of a block's function: how many tokens of input one whole block stands for."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,9 @@ class _Driver:
         for source, ratio in domain.demands.items():
             after = Affine.of(memory.word(self.storage.counter[domain])) + count
             self.run_until(memory, source, _scaled(b, after, ratio, up=True), b.constant(1))
+        if domain.kind != "demanded" and (function := b.block.parent_op()) is not None:
+            span = most / self.storage.yield_of(domain)[1]
+            function.attributes[SPAN] = IntegerAttr(min(int(span), 2**62), i64)
         Block(memory, domain, count).emit()
         self.work[domain] = sum(effects.work(op, Bounds()) for op in b.block.ops)
 

@@ -47,6 +47,10 @@ class Block:
             used = dict.fromkeys([*self.written, *(v for node in self.nodes for v in node.reads)])
             self.located = {v: Located(self.memory.buffer(v), self.start(v)) for v in used}
             self.bodies = Bodies(self.memory, self.located, self.count)
+            own = dict(self.located)
+            for variable in used:
+                if variable in self.storage.read_in_place and variable not in self.written:
+                    self.read_in_place(variable)
             dependences = Dependences(self.nodes)
             for group in graphs.components(self.with_effect_order(dependences)):
                 b.location = group[0].op.location
@@ -54,9 +58,7 @@ class Block:
             for variable in self.written:
                 if homes[variable].kind == "state":
                     made = Affine.of(self.count) * self.domains.writer(variable).repeats
-                    self.slide(
-                        variable, self.located[variable].buffer, made, homes[variable].history
-                    )
+                    self.slide(variable, own[variable].buffer, made, homes[variable].history)
             self.memory.set_word(self.storage.counter[self.domain], self.done + self.count)
 
     def total(self, domain: Domain, per_count: int) -> Affine:
@@ -78,6 +80,37 @@ class Block:
         # As one value, so that loops add it to an address once.
         offset = self.b.arith("maxsi", self.b.index(position - first), 0)
         return Affine(home.history) + offset
+
+    def given_tokens(self, copy: SSAValue) -> tuple[Affine, Affine]:
+        """Which tokens of an input the caller's buffer has: the first, and the one after."""
+        word = self.storage.slots[self.storage.homes[self.storage.copied_from[copy]].slot].word
+        first = Affine.of(self.memory.word(word))
+        return first, first + self.memory.word(word + 1)
+
+    def read_in_place(self, copy: SSAValue) -> None:
+        """From here on, take the tokens from the caller's buffer if it has all their history."""
+        b, storage, (buffer, start) = self.b, self.storage, self.located[copy]
+        if (per_count := storage.reading_places(copy).get(self.domain)) is None:
+            return
+        offset = b.index(self.total(self.domain, per_count) - self.given_tokens(copy)[0])
+        has_all = b.compare("sge", offset, storage.homes[copy].history)
+        either = ranges.EitherOp(has_all, self.memory.buffer(storage.copied_from[copy]), buffer)
+        b.insert(either).result.name_hint = copy.name_hint
+        self.located[copy] = Located(
+            either.result, Affine.of(b.select(has_all, offset, b.index(start)))
+        )
+
+    def copy_the_ends(self, node: Node) -> None:
+        """The first tokens join the history that is kept, and the last become it."""
+        b, storage, (copy,) = self.b, self.storage, node.writes
+        (first, end), history = self.given_tokens(copy), storage.homes[copy].history
+        places = storage.reading_places(copy).items()
+        ahead = max(storage.block[d] * n * (d is not self.domain) for d, n in places)
+        unread = max(n for _, n in places)
+        is_early = b.compare("slt", b.index(self.done - first), history + ahead)
+        is_late = b.compare("slt", b.index(end - self.done - self.count), history + unread)
+        self.firings(node, 0, b.select(b.arith("ori", is_early, is_late), self.count, 0))
+        self.read_in_place(copy)
 
     def slide(self, variable: SSAValue, buffer: SSAValue, start: Index, tokens: Index) -> None:
         size = math.prod(shape_of(variable))
@@ -131,6 +164,8 @@ class Block:
         repeats = {member: self.domains.places[member].repeats for member in group}
         if isinstance(node.op, stream.ThinOp):
             self.thin(node, Affine.of(self.count) * repeats[node])
+        elif not self.storage.read_in_place.isdisjoint(node.writes):
+            self.copy_the_ends(node)
         elif find(node.op, stream.BatchOp):
             self.bodies.emit(node, 0, 0, self.fired(node))
         elif len(group) == 1 and node not in dependences.sources[node]:

@@ -11,12 +11,12 @@ from typing import Literal
 from xdsl.ir import SSAValue
 
 from idea import limits
-from idea.dialects import ranges, stream
+from idea.dialects import collapse, ranges, stream
 from idea.dialects.abi import Slot, Word
 from idea.dialects.locations import span_of
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import dtype_of, element_of, is_stream
-from idea.dialects.variables import name_of, shape_of
+from idea.dialects.variables import enclosing, name_of, shape_of
 from idea.passes.analysis.network import Node, nodes_in
 from idea.passes.rewriting import Definitions, find
 from idea.passes.schedule.domains import Domain, Domains, Place
@@ -51,9 +51,13 @@ class Storage:
         self.slots: list[Slot] = []
         self.homes: dict[SSAValue, Home] = {}
         self.words = int(Word.COUNTERS)
+        self.copied_from: dict[SSAValue, SSAValue] = {}
+        """For each copy of an input, the caller's own tokens."""
         self._find_readers()
         self._separate_ports()
         self._find_readers()
+        self.read_in_place = set(filter(self._can_be_read_in_place, self.copied_from))
+        """The copies that are made, and read, only near the two ends of the caller's tokens."""
         self.counter = {domain: self._words(1) for domain in domains.all}
         """The word that holds each domain's count so far."""
         self.block = {domain: self._block_size(domain, block) for domain in domains.all}
@@ -104,6 +108,7 @@ class Storage:
                 )
                 node.writes, domains.definer[outer] = [outer], node
                 domains.add(copy_of(self.definitions, outer, port.variable))
+                self.copied_from[port.variable] = outer
                 port.operands[0] = outer
         domains.spread()
         self._find_readers()
@@ -118,6 +123,15 @@ class Storage:
                     domains.add(copy)
             taken.add(variable)
         domains.spread()
+
+    def _can_be_read_in_place(self, copy: SSAValue) -> bool:
+        """Its readers must keep up with it. Short windows gain more by fusing with the copy."""
+        home, per_count = self.domains.writer(copy)
+        keep_up = all(d is home or d.limits.keys() == {home} for d in self.reading_places(copy))
+        reads = [op for node in self.readers[copy] for op in node.uses if op.operands[0] is copy]
+        collapsed = all(enclosing(read, collapse.ReduceOp) for read in reads)
+        is_input = home.kind == "input" and per_count == 1
+        return is_input and keep_up and bool(reads) and collapsed and self.history(copy) >= 15
 
     def _block_size(self, domain: Domain, given: int | None) -> int:
         """A block of the largest stream takes only part of the first cache, for others too."""

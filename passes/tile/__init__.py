@@ -19,6 +19,7 @@ from idea.passes.rewriting import erase, find, splice
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import simplify
 from idea.passes.tile.panels import pack_panels
+from idea.passes.tile.row_groups import group_rows
 from idea.passes.tile.strips import fuse_strips
 from idea.target import L2_BYTES
 
@@ -30,8 +31,8 @@ _SMALLEST = 64
 @dataclass(frozen=True)
 class Tile(Pass):
     """Cut a map into tiles, so that the data which its rows share stays in the second cache. The
-    shared operand of a contraction is packed in panels, and a chain of maps over images runs a
-    strip at a time.
+    shared operand of a contraction is packed in panels. Two light maps over an image become one, on
+    groups of rows, and a longer chain runs a strip at a time.
 
     range.map (%i < 1000, %j < 1000) { ... }
     ->  range.map (%a < 8) { range.map (%i < 1000, %j < min(128, 1000 - 128 * %a)) { ... } }
@@ -51,6 +52,7 @@ class Tile(Pass):
             if self.size is None:
                 cpu = target_of(module).cpu
                 changed = any([pack_panels(op, cpu) for op in _untiled(function)])  # noqa: C419
+                changed |= group_rows(function.body.block)
                 changed |= fuse_strips(function.body.block)
             for op in _untiled(function):
                 extents = [bounds.of(extent).high for extent in op.extents]

@@ -13,6 +13,7 @@ from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
+from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.rewriting import erase, find, walk
@@ -52,6 +53,8 @@ class RegisterTile:
     vectors: int = 1
     row_index: BlockArgument | None = None
     rows: int = 1
+    overlap: int = 0
+    """A range a little shorter than one vector fills it with two halves that share this much."""
 
     def extent(self, index: BlockArgument) -> SSAValue:
         return self.op.extents[index.index]
@@ -109,7 +112,10 @@ class RegisterTile:
 
         def emit(starts: Sequence[Affine], lanes: int = lanes) -> None:
             copies = [Copy({**row, self.index: start}) for row in rows for start in starts]
-            Widener(b, self.cpu, body, self.index, lanes, self.varying).emit(body, copies)
+            widener = Widener(
+                b, self.cpu, body, self.index, lanes, self.varying, overlap=self.overlap
+            )
+            widener.emit(body, copies)
 
         def loop(
             start: SSAValue | int, stop: SSAValue, step: int, each: Callable[[SSAValue], None]
@@ -118,6 +124,9 @@ class RegisterTile:
                 first.name_hint = self.index.name_hint
                 each(first)
 
+        if self.overlap:
+            emit([Affine()])
+            return
         stored, size = effects.stores(body) or set(), integer_of(extent)
         # Making an element twice does no harm, unless it is made from its own old value. Then the
         # two must be in one tile, which loads before it stores.
@@ -155,6 +164,19 @@ def _round_down(b: Build, extent: SSAValue, step: int) -> SSAValue:
     return b.arith("subi", extent, b.arith("remui", extent, step))
 
 
+def _fit_recurrence(tile: RegisterTile, loop: scf.ForOp, size: int) -> None:
+    """It is bound by its latency, which a few vectors side by side hide if registers allow."""
+    inside = list(walk(loop))
+    products = [op for op in inside if op.name in ("arith.mulf", "math.fma")]
+    coefficients = {v for op in products for v in op.operands[:2] if not is_inside(v, loop)}
+    most = 1 if 2 * len(coefficients) > tile.cpu.registers else 2 if len(inside) > 30 else 4
+    tile.vectors = max(1, min(size // tile.lanes, most))
+    is_static = integer_of(tile.extent(tile.index)) is not None
+    widest = natural_lanes(tile.op.body.block, tile.varying, tile.cpu)
+    if is_static and 2 <= tile.lanes < size < widest:
+        tile.lanes, tile.overlap = 2 * tile.lanes, 2 * tile.lanes - size
+
+
 def tile_for(
     op: ranges.MapOp, index: BlockArgument, cpu: Cpu, bounds: Bounds
 ) -> RegisterTile | Refusal:
@@ -170,9 +192,8 @@ def tile_for(
         reduce for reduce in find(body, collapse.ReduceOp) if varying.intersection(reduce.results)
     ]
     if not reduces:
-        # A recurrence is bound by its latency, which a few vectors side by side hide.
-        if find(body, scf.ForOp):
-            tile.vectors = max(1, min(size // lanes, 2 if sum(1 for _ in walk(body)) > 30 else 4))
+        if loops := find(body, scf.ForOp):
+            _fit_recurrence(tile, loops[0], size)
         return tile
     # Independent accumulators hide the latency of each addition, and share loads.
     width = max(len(reduce.results) for reduce in reduces)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 
 from xdsl.dialects import scf
 from xdsl.dialects.builtin import VectorType, i1
@@ -14,8 +14,9 @@ from xdsl.ir import Block, Operation, SSAValue
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values
-from idea.dialects.types import lane_count
+from idea.dialects.types import INDEX, lane_count
 from idea.passes.analysis import accumulators, effects
+from idea.passes.analysis.uniformity import SHORTCUT
 from idea.passes.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.groups import load_groups
@@ -46,11 +47,13 @@ class Widener:
     varying: set[SSAValue]
     skipped: frozenset[Operation] = frozenset()
     """Ops that the caller emits itself."""
+    overlap: int = 0
+    """The upper half of the lanes starts this many values of the index early."""
 
     def __post_init__(self) -> None:
         self.written = effects.stores(self.body) or set()
         self.varying = self.varying if self.lanes > 1 else set()
-        self.members = load_groups(self.body, self.lane_index, self.varying)
+        self.members = {} if self.overlap else load_groups(self.body, self.lane_index, self.varying)
 
     def value(self, old: SSAValue, copy: Copy) -> SSAValue:
         if old not in copy.indices:
@@ -58,9 +61,15 @@ class Widener:
         first = self.b.index(copy.indices[old])
         if old not in self.varying:
             return first
-        return self.b.arith(
-            "addi", self.b.broadcast(first, self.lanes), memory.steps(self.b, 1, self.lanes)
-        )
+        return self.b.arith("addi", self.b.broadcast(first, self.lanes), self._steps(1))
+
+    def _steps(self, stride: int) -> SSAValue:
+        half = self.lanes // 2
+        places = [lane - self.overlap * (lane >= half) for lane in range(self.lanes)]
+        return self.b.lane_constants([place * stride for place in places], INDEX)
+
+    def _halves(self, address: Affine, stride: int) -> tuple[Affine, Affine]:
+        return address, address + (self.lanes // 2 - self.overlap) * stride
 
     def vector(self, old: SSAValue, copy: Copy) -> SSAValue:
         value = self.value(old, copy)
@@ -135,16 +144,23 @@ class Widener:
             else:
                 first += Affine.of(self.value(term, copy)) * factor
         if offsets is not None and stride:
-            offsets = b.arith("addi", offsets, memory.steps(b, stride, self.lanes))
+            offsets = b.arith("addi", offsets, self._steps(stride))
         return first, stride, offsets
 
-    def _load(self, op: ranges.LoadOp, copy: Copy) -> SSAValue:
-        b, buffer, shared = self.b, self.value(op.buffer, copy), op.buffer not in self.written
+    def _load(self, op: ranges.LoadOp, copy: Copy, *, shared: bool = True) -> SSAValue:
+        b, buffer = self.b, self.value(op.buffer, copy)
+        shared = shared and op.buffer not in self.written
         address, stride, offsets = self._address(op, copy)
         if offsets is not None:
             return memory.gather(b, buffer, address, offsets)
         if (member := self.members.get(op)) is not None:
             return memory.load_member(b, buffer, address - member, stride, member, self.lanes)
+        if stride and self.overlap:
+            low, high = (
+                memory.load(b, buffer, start, stride, self.lanes // 2, shared=shared)
+                for start in self._halves(address, stride)
+            )
+            return memory.shuffle(b, low, high, range(self.lanes))
         if stride:
             return memory.load(b, buffer, address, stride, self.lanes, shared=shared)
         return (
@@ -158,6 +174,11 @@ class Widener:
         address, stride, offsets = self._address(op, copy)
         if offsets is not None:
             memory.scatter(b, self.vector(op.value, copy), buffer, address, offsets)
+        elif stride and self.overlap:
+            whole, half = self.vector(op.value, copy), self.lanes // 2
+            for first, start in zip((0, half), self._halves(address, stride)):
+                part = memory.shuffle(b, whole, whole, range(first, first + half))
+                memory.store(b, part, buffer, start, stride)
         elif stride:
             memory.store(b, self.vector(op.value, copy), buffer, address, stride)
         else:
@@ -167,7 +188,7 @@ class Widener:
         """Strided stores that together fill a stretch. The last of each group stands for it."""
         groups: dict[tuple[SSAValue, Affine], list[ranges.StoreOp]] = {}
         loaded = {op.buffer for op in effects.accesses(self.body) if isinstance(op, ranges.LoadOp)}
-        for op in block.ops if self.lanes > 1 else ():
+        for op in block.ops if self.lanes > 1 and not self.overlap else ():
             if isinstance(op, ranges.StoreOp) and op.buffer not in loaded:
                 regular = self.varying.intersection(op.terms) == {self.lane_index}
                 if regular and 1 < op.address.stride(self.lane_index) <= memory.WIDEST_SHUFFLE:
@@ -230,14 +251,25 @@ class Widener:
             copy.values.update(zip(op.results, results[number * len(carried) :]))
 
     def _if(self, op: scf.IfOp, copy: Copy) -> Values:
-        def arm(block: Block | None) -> Callable[[], Values]:
-            return lambda: self._yielded(block, copy.at({}), op.results) if block else ()
+        def arm(block: Block | None) -> Values:
+            inner = copy.at({})
+            if block is not None and SHORTCUT in op.attributes:
+                self._load_again(block, inner)
+            return self._yielded(block, inner, op.results) if block else ()
 
-        yes, no = (arm(region.first_block) for region in op.regions)
+        yes, no = (partial(arm, region.first_block) for region in op.regions)
         condition = self.value(op.cond, copy)
         return self.b.choose(
             self._everywhere(condition) if op.cond in self.varying else condition, yes, no
         )
+
+    def _load_again(self, block: Block, copy: Copy) -> None:
+        """A path that is seldom taken must not keep the usual one's loads in registers."""
+        for value in dict.fromkeys(operand for op in block.ops for operand in op.operands):
+            load = value.owner
+            outside = isinstance(load, ranges.LoadOp) and load.parent is self.body
+            if outside and isinstance(load, ranges.LoadOp) and load.buffer not in self.written:
+                copy.values[value] = self._load(load, copy, shared=False)
 
     def _everywhere(self, truths: SSAValue) -> SSAValue:
         return self.b.pure(

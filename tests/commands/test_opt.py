@@ -14,8 +14,8 @@ from idea import registry
 from idea.commands.opt import main
 from idea.dialects import stream
 from idea.dialects.context import OWN_DIALECTS
-from idea.passes.vectorize import Vectorize
 from idea.passes.pipeline import PASSES, default_pipeline
+from idea.passes.vectorize import Vectorize
 from idea.universe import UNIVERSE
 
 FIR = str(Path(__file__).parents[2] / "examples" / "fir.idea")

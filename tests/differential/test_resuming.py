@@ -10,6 +10,7 @@ from idea.dialects.context import new_context
 from idea.frontend.sources import Sources
 from idea.options import Options
 from idea.passes.pipeline import default_pipeline, run_passes
+from idea.passes.vectorize import Vectorize
 from idea.testing import programs
 from idea.testing.equivalence import assert_same
 from idea.testing.observation import Recorder
@@ -29,7 +30,7 @@ def stages(example, options):
         module.verify()
         printed.setdefault(str(module), one.name)
 
-    pipeline = default_pipeline(options["vectorize"], options["tile"], options["block"])
+    pipeline = default_pipeline(Vectorize(options["vectorize"]), options["tile"], options["block"])
     run_passes(pipeline, new_context(), module, after)
     return printed
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from idea.passes.parallelise import Parallelise
 from idea.passes.pipeline import default_pipeline
+from idea.passes.vectorize import Vectorize
 from idea.testing import assert_equivalent, workload
 from idea.testing.workloads import WORKLOADS
 
@@ -17,7 +18,9 @@ def on_threads(options, threads):
     """Shares out every map, since one that is worth sharing is too large to interpret."""
     passes = [
         replace(one, least_work=1) if isinstance(one, Parallelise) else one
-        for one in default_pipeline(options["vectorize"], options["tile"], options["block"])
+        for one in default_pipeline(
+            Vectorize(options["vectorize"]), options["tile"], options["block"]
+        )
     ]
     text = ",".join(str(one.pipeline_pass_spec()) for one in passes)
     return {"cpu": options["cpu"], "threads": threads, "passes": text}

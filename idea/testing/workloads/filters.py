@@ -39,7 +39,7 @@ def family_recurrence(sheet: Sheet) -> str:
     type = sheet.pick("float", "double", "float", "complex", "int", "short")
     members, form = sheet.size(1, 35) * 2 + 1, sheet.pick("[f]{}", "{}[f]")
     sheet.stream(type, form.format("x"), sheet.size(20, min(200, WORK // 20 // members)), members)
-    return _sections(sheet, type, form, members, most=2)
+    return _sections(sheet, type, form, members, most=4)
 
 
 def _sections(sheet: Sheet, type: str, form: str, members: int, most: int) -> str:
