@@ -19,6 +19,7 @@ from idea.passes.rewriting import copy_ops, find, replace
 from idea.passes.schedule import ScheduleBlocks
 from idea.passes.schedule.memory import align_at
 from idea.passes.vectorize.dots import dots_for
+from idea.passes.vectorize.phased import Phased
 
 _WIDEST = 16
 """Past this factor, a filter has taps enough to be vectorised along them."""
@@ -37,7 +38,7 @@ class SplitPhases(Pass):
     follows = ScheduleBlocks
 
     always: bool = False
-    """Otherwise, from a factor of 4, a filter is left if it can be vectorised along its taps."""
+    """Otherwise a filter is left if it vectorises better along its taps."""
 
     def run(self, module: ModuleOp) -> None:
         for function in functions(module):
@@ -50,7 +51,8 @@ class SplitPhases(Pass):
                     dots = (
                         None if self.always else dots_for(around, target_of(module).cpu, Bounds())
                     )
-                    if dots is None or dots.window.address.stride(around.body.block.args[0]) < 4:
+                    factor = dots and dots.window.address.stride(around.body.block.args[0])
+                    if dots is None or (factor in (2, 3) and Phased.of(dots) is None):
                         _split(around, op)
 
 

@@ -16,6 +16,7 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
+from idea.passes.expand_math import FORMULAS
 from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.packing import packing
@@ -194,6 +195,9 @@ def tile_for(
     if not reduces:
         if loops := find(body, scf.ForOp):
             _fit_recurrence(tile, loops[0], size)
+        elif size >= 8 * lanes and any(inner.name in FORMULAS for inner in body.ops):
+            # A polynomial is one long chain. LLVM interleaves the halves of a double vector.
+            tile.lanes *= 2
         return tile
     # Independent accumulators hide the latency of each addition, and share loads.
     width = max(len(reduce.results) for reduce in reduces)

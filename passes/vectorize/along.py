@@ -19,6 +19,7 @@ from idea.passes.rewriting import find, replace
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.dots import dots_for
 from idea.passes.vectorize.memory import shuffle
+from idea.passes.vectorize.phased import Phased
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.widen import Copy, Widener
 from idea.target import Cpu, Target
@@ -44,7 +45,10 @@ def along(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
 
     dots = dots_for(nest, cpu, bounds) if isinstance(nest, ranges.MapOp) else None
     summary = f"{chosen[0].lanes} lanes along '{chosen[0].index.name_hint or 'the collapse'}'"
-    if dots is not None:
+    if dots is not None and (phased := Phased.of(dots)) is not None:
+        dots, cost = phased, phased.cost()
+        summary += f", for the {phased.factor} phases of {dots.lanes // phased.factor} results"
+    elif dots is not None:
         cost, summary = dots.cost(), f"{summary}, for {dots.lanes} results at a time"
 
     def apply() -> None:

@@ -7,10 +7,11 @@ whole vectors apart share their loads.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from xdsl.dialects.builtin import i1
+from xdsl.dialects import memref
+from xdsl.dialects.builtin import MemRefType, i1
 from xdsl.ir import SSAValue
 
 from idea.dialects import collapse, ranges
@@ -22,6 +23,7 @@ from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.rewriting import find, walk
+from idea.passes.vectorize import memory
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.widen import Copy, Widener
@@ -29,6 +31,7 @@ from idea.target import Cpu
 
 _LARGEST_TERM = 12
 """Ops. A term is copied over a hundred times."""
+_MOST_TURNED = 4096
 
 
 @dataclass
@@ -49,23 +52,52 @@ class Dots:
         return effects.trips(self.around, self.bounds) * each
 
     def apply(self) -> None:
-        """The map stays, to take a block that does not fill one vector."""
-        b = self.b = Build.before(self.around)
-        (count,), body = self.around.extents, self.around.body.block
-        fills, last = b.compare("sge", count, self.lanes), b.arith("subi", count, self.lanes)
-        if self.window.address.stride(self.op.body.block.args[0]) < 0:
-            self.turn_round()
+        self.prepare()
         terms = self.op.body.block
         self.terms = Widener(
-            b, self.cpu, terms, terms.args[0], self.lanes, dependents(terms, terms.args)
+            self.b, self.cpu, terms, terms.args[0], self.lanes, dependents(terms, terms.args)
         )
-        varying, skipped = dependents(body, body.args), frozenset([self.op])
+        self.cover(1, lambda first: self.joined(first, range(self.lanes), 1))
+
+    def prepare(self) -> None:
+        self.b = Build.before(self.around)
+        if self.window.address.stride(self.op.body.block.args[0]) < 0:
+            self.turn_round()
+        for load in find(self.op, ranges.LoadOp):
+            self.read_forwards(load)
+
+    def read_forwards(self, load: ranges.LoadOp) -> None:
+        """Reverse the taps once for the block, and not each time that they are loaded."""
+        b, (index,) = self.b, self.op.body.block.args
+        start = load.address.without(index)
+        shared = not any(is_inside(term, self.around) for term in start.strides)
+        if load.address.stride(index) != -1 or not shared or self.size > _MOST_TURNED:
+            return
+        turned = b.insert(memref.AllocOp([], [], MemRefType(load.result.type, [self.size]))).memref
+        turned.name_hint = "turned"
+        with b.loop(0, self.size, self.lanes) as step:
+            at = Affine.of(b.arith("minsi", step, self.size - self.lanes))
+            taps = memory.load(b, load.buffer, start - at, -1, self.lanes, shared=False)
+            memory.store(b, taps, turned, at, 1)
+        load.operands[0] = turned
+        load.set_address(Affine.of(index))
+
+    def cover(self, vectors: int, results: Callable[[Affine], list[Values]]) -> None:
+        """In tiles, of which the last may overlap. The map stays, to take a shorter block."""
+        b, (count,), body = self.b, self.around.extents, self.around.body.block
+        size, skipped = vectors * self.lanes, frozenset([self.op])
+        fills, last = b.compare("sge", count, size), b.arith("subi", count, size)
+        varying = dependents(body, body.args)
         rest = Widener(b, self.cpu, body, body.args[0], self.lanes, varying, skipped)
-        with b.loop(0, b.select(fills, count, 0), self.lanes) as at:
+        with b.loop(0, b.select(fills, count, 0), size) as at:
             first = Affine.of(b.arith("minsi", at, last))
-            (totals,) = self.joined(first, range(self.lanes), 1)
-            rest.emit(body, [Copy({body.args[0]: first}, dict(zip(self.op.results, totals)))])
-        self.around.operands = [b.select(fills, b.constant(0), count)]
+            copies = [
+                Copy({body.args[0]: first + n * self.lanes}, dict(zip(self.op.results, totals)))
+                for n, totals in enumerate(results(first))
+            ]
+            rest.emit(body, copies)
+        left = b.select(fills, b.constant(0), count)
+        self.around.operands = [b.arith("minsi", left, size - 1)]
 
     def turn_round(self) -> None:
         """Take the terms backwards, so that what has to be reversed is what all results share."""

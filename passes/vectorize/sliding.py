@@ -5,14 +5,14 @@ for tap `k + W`. Taking taps `k`, `k + W`, `k + 2W`... together lets `U` accumul
 share `U + J - 1` loads in place of `U * J`. Unaligned loads otherwise halve the speed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from xdsl.ir import SSAValue
 
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
-from idea.dialects.builder import integer_of
+from idea.dialects.builder import Build, Values, integer_of
 from idea.passes.analysis import accumulators
 from idea.passes.rewriting import find
 from idea.target import Cpu
@@ -24,6 +24,24 @@ class Sweep(NamedTuple):
     loops: Sequence[range]
     order: Sequence[tuple[int, int]]
     """The terms of one step: a copy, and what to add to the sliding index."""
+
+    def run(
+        self,
+        b: Build,
+        totals: Values,
+        step: Callable[[Sequence[tuple[int, int]], Affine, Values], Values],
+    ) -> Values:
+        def nest(loops: Sequence[range], base: Affine, totals: Values) -> Values:
+            if not loops:
+                return step(self.order, base, totals)
+            first, rest = loops[0], loops[1:]
+            if len(first) == 1:
+                return nest(rest, base + first.start, totals)
+            return b.fold_loop(
+                first.start, first.stop, first.step, totals, lambda i, t: nest(rest, base + i, t)
+            )
+
+        return nest(self.loops, Affine(), totals)
 
 
 def sliding_index(
@@ -55,16 +73,23 @@ def sweeps(
     index, stride = found
     taps = integer_of(op.extents[op.body.block.args.index(index)])
     assert taps is not None
+    offsets = [start.offset for start in starts]
+    return index, plan_sweeps(taps, stride, lanes, offsets, len(op.results), cpu)
+
+
+def plan_sweeps(
+    taps: int, stride: int, lanes: int, starts: Sequence[int], width: int, cpu: Cpu
+) -> list[Sweep]:
+    """Each tap moves the window by `stride`. Each copy has `width` accumulators."""
     spacing = lanes // abs(stride)
     # Each tap in flight holds its coefficients in registers, beside the accumulators.
-    width = len(op.results)
     room = max(2, min(8, (cpu.registers - 2 * width - len(starts) * width) // width - 1))
     rows = -(-taps // spacing)
     together = -(-rows // -(-rows // room))
 
     def order(count: int) -> list[tuple[int, int]]:
         terms = [(copy, tap * spacing) for copy in range(len(starts)) for tap in range(count)]
-        return sorted(terms, key=lambda term: starts[term[0]].offset + stride * term[1])
+        return sorted(terms, key=lambda term: starts[term[0]] + stride * term[1])
 
     chunk = together * spacing
     whole = taps - taps % chunk
@@ -74,4 +99,4 @@ def sweeps(
         Sweep([range(whole, whole + longer)], order(deep + 1)),
         Sweep([range(whole + longer, whole + spacing)], order(deep)),
     ]
-    return index, [sweep for sweep in plan if sweep.order and all(sweep.loops)]
+    return [sweep for sweep in plan if sweep.order and all(sweep.loops)]

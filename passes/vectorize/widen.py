@@ -20,7 +20,7 @@ from idea.passes.analysis.uniformity import SHORTCUT
 from idea.passes.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.groups import load_groups
-from idea.passes.vectorize.sliding import Sweep, sweeps
+from idea.passes.vectorize.sliding import sweeps
 from idea.target import Cpu
 
 
@@ -61,9 +61,9 @@ class Widener:
         first = self.b.index(copy.indices[old])
         if old not in self.varying:
             return first
-        return self.b.arith("addi", self.b.broadcast(first, self.lanes), self._steps(1))
+        return self.b.arith("addi", self.b.broadcast(first, self.lanes), self.steps(1))
 
-    def _steps(self, stride: int) -> SSAValue:
+    def steps(self, stride: int) -> SSAValue:
         half = self.lanes // 2
         places = [lane - self.overlap * (lane >= half) for lane in range(self.lanes)]
         return self.b.lane_constants([place * stride for place in places], INDEX)
@@ -104,7 +104,7 @@ class Widener:
                         self._op(op, copy)
                     elif stores := interleaved[op]:
                         vectors = [self.vector(store.value, copy) for store in stores]
-                        address = self._address(stores[0], copy)[0]
+                        address = self.address(stores[0], copy)[0]
                         memory.store_interleaved(
                             self.b, vectors, self.value(op.operands[1], copy), address
                         )
@@ -116,7 +116,7 @@ class Widener:
         results: Values = ()
         match op:
             case ranges.LoadOp():
-                results = [self._load(op, copy)]
+                results = [self.load(op, copy)]
             case ranges.StoreOp():
                 self._store(op, copy)
             case scf.IfOp():
@@ -130,7 +130,7 @@ class Widener:
                 results = [self.b.pure(op.name, operands, type, **op.properties)]
         copy.values.update(zip(op.results, results))
 
-    def _address(self, op: ranges.BufferAccess, copy: Copy) -> tuple[Affine, int, SSAValue | None]:
+    def address(self, op: ranges.BufferAccess, copy: Copy) -> tuple[Affine, int, SSAValue | None]:
         """The first lane's address, the stride, and each lane's offset if those are irregular."""
         b, form = self.b, op.address
         first, stride, offsets = Affine(form.offset), 0, None
@@ -144,13 +144,13 @@ class Widener:
             else:
                 first += Affine.of(self.value(term, copy)) * factor
         if offsets is not None and stride:
-            offsets = b.arith("addi", offsets, self._steps(stride))
+            offsets = b.arith("addi", offsets, self.steps(stride))
         return first, stride, offsets
 
-    def _load(self, op: ranges.LoadOp, copy: Copy, *, shared: bool = True) -> SSAValue:
+    def load(self, op: ranges.LoadOp, copy: Copy, *, shared: bool = True) -> SSAValue:
         b, buffer = self.b, self.value(op.buffer, copy)
         shared = shared and op.buffer not in self.written
-        address, stride, offsets = self._address(op, copy)
+        address, stride, offsets = self.address(op, copy)
         if offsets is not None:
             return memory.gather(b, buffer, address, offsets)
         if (member := self.members.get(op)) is not None:
@@ -171,7 +171,7 @@ class Widener:
 
     def _store(self, op: ranges.StoreOp, copy: Copy) -> None:
         b, buffer = self.b, self.value(op.buffer, copy)
-        address, stride, offsets = self._address(op, copy)
+        address, stride, offsets = self.address(op, copy)
         if offsets is not None:
             memory.scatter(b, self.vector(op.value, copy), buffer, address, offsets)
         elif stride and self.overlap:
@@ -269,7 +269,7 @@ class Widener:
             load = value.owner
             outside = isinstance(load, ranges.LoadOp) and load.parent is self.body
             if outside and isinstance(load, ranges.LoadOp) and load.buffer not in self.written:
-                copy.values[value] = self._load(load, copy, shared=False)
+                copy.values[value] = self.load(load, copy, shared=False)
 
     def _everywhere(self, truths: SSAValue) -> SSAValue:
         return self.b.pure(
@@ -306,35 +306,23 @@ class Widener:
         sliding, plan = sweeps(op, self.lane_index, self.lanes, lane_starts, self.cpu)
         outer = [n for n, index in enumerate(indices) if index is not sliding]
 
-        def sweep(one: Sweep, fixed: dict[SSAValue, Affine], totals: Values) -> Values:
-            def step(base: Affine, totals: Values) -> Values:
-                updated = list(totals)
-                for number, offset in one.order:
-                    at = {**fixed, sliding: base + offset} if sliding is not None else fixed
-                    own = slice(number * width, (number + 1) * width)
-                    updated[own] = self.accumulate(op, copies[number].at(at), updated[own])
-                return updated
-
-            def nest(loops: Sequence[range], base: Affine, totals: Values) -> Values:
-                if not loops:
-                    return step(base, totals)
-                if len(loops[0]) == 1:
-                    return nest(loops[1:], base + loops[0].start, totals)
-                first = loops[0]
-                return b.fold_loop(
-                    first.start,
-                    first.stop,
-                    first.step,
-                    totals,
-                    lambda i, t: nest(loops[1:], base + i, t),
-                )
-
-            return nest(one.loops, Affine(), totals)
+        def step(
+            fixed: dict[SSAValue, Affine],
+            order: Sequence[tuple[int, int]],
+            base: Affine,
+            totals: Values,
+        ) -> Values:
+            updated = list(totals)
+            for number, offset in order:
+                at = {**fixed, sliding: base + offset} if sliding is not None else fixed
+                own = slice(number * width, (number + 1) * width)
+                updated[own] = self.accumulate(op, copies[number].at(at), updated[own])
+            return updated
 
         def nest(depth: int, fixed: dict[SSAValue, Affine], totals: Values) -> Values:
             if depth == len(outer):
                 for one in plan:
-                    totals = sweep(one, fixed, totals)
+                    totals = one.run(b, totals, partial(step, fixed))
                 return totals
             index, extent = indices[outer[depth]], extents[outer[depth]]
             return b.fold_loop(
