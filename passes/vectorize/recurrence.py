@@ -50,6 +50,8 @@ class _Solver:
         self.found, self.loop, self.target, self.most_steps = found, found.loop, target, most_steps
         self.time = found.loop.body.block.args[0]
         self.type = found.store.value.type
+        self.vectors = 2 if found.order <= 2 and most_steps >= 4 * _LANES else 1
+        """In each step. With a low order, one would leave the processor waiting for the state."""
         self._coefficients: dict[SSAValue, dict[int, SSAValue]] = {}
 
     def apply(self) -> None:
@@ -60,7 +62,7 @@ class _Solver:
         poles = [
             by_delay.get(delay) or b.constant(0, f64) for delay in range(1, self.found.order + 1)
         ]
-        whole = b.arith("subi", loop.ub, b.arith("remui", loop.ub, _LANES))
+        whole = b.arith("subi", loop.ub, b.arith("remui", loop.ub, self.vectors * _LANES))
         if self.type == f64:
             whole = b.select(self.is_well_conditioned(poles), whole, 0)
         drive = b.insert(memref.AllocOp([], [], MemRefType(f64, [self.most_steps]))).memref
@@ -188,27 +190,37 @@ class _Solver:
             assert echo is not None
             echoes.append(echo)
 
-        def step(t: SSAValue, earlier: Values) -> Values:
-            inputs = [b.broadcast(b.load(drive, Affine.of(t) + n), _LANES) for n in range(_LANES)]
-            total = None
-            # The earlier outputs come last, since the next step waits for them.
-            for x, y in (*zip(inputs, columns), *zip(earlier, echoes)):
-                total = self.product_sum(total, x, y)
-            assert total is not None
-            memory.store(
-                b,
-                total if self.type == f64 else b.cast("truncf", total, self.type),
-                store.buffer,
-                start + t,
-                1,
-            )
+        def tail(vector: SSAValue) -> Values:
+            """The last outputs, each in every lane."""
             return [
-                memory.shuffle(b, total, total, [_LANES - 1 - n] * _LANES)
+                memory.shuffle(b, vector, vector, [_LANES - 1 - n] * _LANES)
                 for n in range(len(poles))
             ]
 
+        def plus(total: SSAValue | None, xs: Values, ys: Values) -> SSAValue:
+            for x, y in zip(xs, ys):
+                total = self.product_sum(total, x, y)
+            assert total is not None
+            return total
+
+        # A second vector takes the state's echo directly, and so need not wait for the first.
+        reaching = [echoes]
+        while len(reaching) < self.vectors:
+            reaching.append([plus(None, tail(echo), echoes) for echo in reaching[-1]])
+
+        def step(t: SSAValue, earlier: Values) -> Values:
+            own: SSAValue | None = None
+            for number, echo in enumerate(reaching):
+                at = Affine.of(t) + number * _LANES
+                inputs = [b.broadcast(b.load(drive, at + n), _LANES) for n in range(_LANES)]
+                own = plus(plus(None, inputs, columns), tail(own) if own else (), echoes)
+                total = plus(own, earlier, echo)
+                stored = total if self.type == f64 else b.cast("truncf", total, self.type)
+                memory.store(b, stored, store.buffer, start + at, 1)
+            return tail(total)
+
         history = [self.wide(b.load(store.buffer, start - 1 - n)) for n in range(len(poles))]
         results = b.fold_loop(
-            0, steps, _LANES, [b.broadcast(value, _LANES) for value in history], step
+            0, steps, self.vectors * _LANES, [b.broadcast(value, _LANES) for value in history], step
         )
         return b.extract(results[0], 0)
