@@ -25,6 +25,8 @@ AVX2_ONLY = {
 
 def configure_libraries(cpu: str) -> None:
     """Give the peers one thread and their best kernels for `cpu`. Call before loading them."""
+    # New processes would compile a checkout's Python each time, which pip has done for the peers.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # Some hosts pin OpenBLAS to an old, slow kernel.
     for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         os.environ.pop(name, None)

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from idea import cache, cache_keys
 from idea.builds import Build
 from idea.cache import Entry
+from idea.collector import collecting_seldom
 from idea.diagnostics import IdeaError, Span
 from idea.dialects.abi import Interface
 from idea.dialects.ports import Array, Port
@@ -99,6 +100,7 @@ class CachedCompiler:
                 self._compiler = Compiler(self._file, self.sources, self.options)
             return self._compiler
 
+    @collecting_seldom()
     def _run_front_end(self) -> None:
         from idea.passes.analysis.evaluate import NeedsInput
 

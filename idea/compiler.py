@@ -11,6 +11,7 @@ from xdsl.passes import ModulePass
 from idea import registry
 from idea.arrays import as_input
 from idea.builds import Build
+from idea.collector import collecting_seldom
 from idea.diagnostics import IdeaError, InputError, InternalError, did_you_mean
 from idea.dialects import ranges, stream
 from idea.dialects.context import new_context
@@ -34,7 +35,8 @@ def reporting(stage: str, sources: Sources) -> Iterator[None]:
     """Give errors the text to quote, and mark anything else as the compiler's own fault."""
     allow_deep_recursion()
     try:
-        yield
+        with collecting_seldom():
+            yield
     except IdeaError as error:
         error.sources = sources.texts
         raise

@@ -45,6 +45,7 @@ class TimeSliced:
         self._interface, self._make, self._spares, self._threads = interface, make, spares, threads
         self._own, self._seen = make(), 0
         self._work = max(interface.work, 1)
+        (self._port,) = [port for port in interface.inputs if port.stream]
 
     @property
     def ended(self) -> bool:
@@ -55,9 +56,11 @@ class TimeSliced:
         self._own.set(parameters, out)
 
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
-        (port,) = (port for port in self._interface.inputs if port.stream)
-        block, (warm_up, period) = streams[port.name], self._interface.memory
+        port, (warm_up, period) = self._port, self._interface.memory
+        block = streams[port.name]
         aligned, self._seen = self._seen % period == 0, self._seen + len(block)
+        if len(block) * self._work < 2 * _LEAST_WORK:
+            return self._own.push(streams, tokens, out)
         threads = min(
             self._threads,
             len(block) * self._work // _LEAST_WORK,
