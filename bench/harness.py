@@ -21,6 +21,8 @@ def measure(row: Row, settings: Settings) -> Result:
     problem = row.problem(settings)
     entries = [enter(who, problem, settings) for who in (problem.ours, *problem.peers)]
     ours, *peers = (score for score, _ in entries)
+    for score, who in zip(peers, problem.peers):
+        score.aside = who.aside
     result = Result(row.name, row.title, problem.unit.name, row.target, row.limit, ours, peers)
     right = [(score, call) for score, call in entries if call]
     budget = settings.size(QUICK_ROW_SECONDS if settings.quick else ROW_SECONDS, 0)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 from importlib import metadata
@@ -47,8 +48,10 @@ def processor() -> str:
 def tool_version(tool: str) -> str | None:
     if not shutil.which(tool):
         return None
-    output = subprocess.run([tool, "--version"], capture_output=True, text=True).stdout
-    return output.partition("\n")[0].rpartition(" ")[2]
+    flag = "-V" if tool == "iverilog" else "--version"
+    output = subprocess.run([tool, flag], capture_output=True, text=True).stdout
+    numbers = re.findall(r"\d+\.[\d.]+", output.partition("\n")[0])
+    return numbers[-1] if numbers else None
 
 
 def package_version(package: str) -> str | None:
@@ -69,6 +72,9 @@ def describe_machine() -> dict[str, Any]:
         "versions": {
             "python": platform.python_version(),
             **{package: package_version(package) for package in PACKAGES},
-            **{tool: tool_version(tool) for tool in ("gcc", "g++", "faust")},
+            **{
+                tool: tool_version(tool)
+                for tool in ("gcc", "g++", "faust", "iverilog", "verilator")
+            },
         },
     }

@@ -40,6 +40,8 @@ class Contestant:
     """Slow to build or to run, and not usually the fastest peer."""
     expected: Array | None = None
     """For a yardstick that does other work than the row's."""
+    aside: bool = False
+    """Checked and shown, but the row's target is not set against it."""
 
 
 @dataclass(frozen=True)

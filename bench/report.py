@@ -56,7 +56,7 @@ def row_text(result: Result) -> str:
     for score in (result.ours, *result.peers):
         unit = result.unit if score.figure else ""
         note = score.note.replace("\n", "\n      ")
-        lines.append(f"  {score.name:22}{_figure(score):>14} {unit:10} {note}".rstrip())
+        lines.append(f"  {_name(score):22}{_figure(score):>14} {unit:10} {note}".rstrip())
     summary = []
     if result.ratio and result.fastest_peer:
         summary.append(f"{result.ratio:.2f} times {result.fastest_peer.name}")
@@ -68,7 +68,7 @@ def row_text(result: Result) -> str:
 def markdown(run: Run) -> str:
     table = [["Work", "Unit", "Idea", "Peers", "Ratio", "Target", "Verdict"], ["---"] * 7]
     for result in run.results:
-        peers = ", ".join(f"{peer.name} {_figure(peer)}" for peer in result.peers)
+        peers = ", ".join(f"{_name(peer)} {_figure(peer)}" for peer in result.peers)
         ratio = f"{result.ratio:.2f}" if result.ratio else ""
         ours = _figure(result.ours)
         table.append(
@@ -83,7 +83,7 @@ def conditions(run: Run) -> str:
     versions = ", ".join(f"{name} {v or 'missing'}" for name, v in machine["versions"].items())
     lines = [
         "Medians of interleaved rounds, ± half the interquartile range. "
-        "Ratios are to the fastest peer.",
+        "Ratios are to the fastest peer that is not aside.",
         f"{machine['processor']}, {machine['cores']} cores, {level}.",
         f"{versions}.",
     ]
@@ -92,6 +92,10 @@ def conditions(run: Run) -> str:
     if settings.tiny:
         lines.append("Tiny inputs: the timings mean nothing.")
     return "\n".join(lines)
+
+
+def _name(score: Score) -> str:
+    return f"{score.name} (aside)" if score.aside else score.name
 
 
 def _figure(score: Score) -> str:

@@ -20,6 +20,7 @@ class Score:
     best: float | None = None
     spread: float | None = None
     """The interquartile range over the median."""
+    aside: bool = False
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Result:
 
     @property
     def fastest_peer(self) -> Score | None:
-        timed = [peer for peer in self.peers if peer.seconds]
+        timed = [peer for peer in self.peers if peer.seconds and not peer.aside]
         return min(timed, key=lambda peer: peer.seconds or 0, default=None)
 
     @property
@@ -53,7 +54,8 @@ class Result:
             return ""
         if self.ratio < self.target:
             return "short"
-        return "met" if all(peer.status == "ok" for peer in self.peers) else "met, peers absent"
+        is_complete = all(peer.status == "ok" or peer.aside for peer in self.peers)
+        return "met" if is_complete else "met, peers absent"
 
     @property
     def has_errors(self) -> bool:

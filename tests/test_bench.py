@@ -64,6 +64,11 @@ def test_a_missing_peer_is_reported(build: Callable[[], Call]) -> None:
     assert "no_such_peer" in report.row_text(result)
 
 
+def test_the_target_is_not_set_against_a_peer_that_is_aside() -> None:
+    result = measure(replace(giving("Aside", EXPECTED), aside=True))
+    assert (result.peers[0].status, result.ratio) == ("ok", None)
+
+
 def test_a_skipped_peer_is_reported() -> None:
     slow = replace(giving("peer", EXPECTED), slow=True)
     assert measure(slow, settings=replace(TINY, skip_slow=True)).peers[0].status == "skipped"

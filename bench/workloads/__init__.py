@@ -8,7 +8,7 @@ from bench.model import Row
 
 MODULES = (
     *("fir", "peak", "decimate", "biquads", "matmul", "dilate", "blur", "fft", "threshold", "fm"),
-    *("threads", "startup", "push", "denormals", "stencils", "burst", "dspl"),
+    *("threads", "startup", "push", "denormals", "stencils", "burst", "dspl", "ted"),
     *("warm_start", "compile_time"),
 )
 ROWS: list[Row] = [row for name in MODULES for row in import_module(f"{__name__}.{name}").ROWS]
