@@ -41,6 +41,9 @@ def remark(
         remarks.append(Remark(span_of(op), source, done, message, strategy))
 
 
-def line_of(op: Operation) -> str:
-    span = span_of(op)
-    return f"line {span.line}" if span else "another loop"
+def line_of(op: Operation, seen_from: Operation) -> str:
+    """For a remark on `seen_from`."""
+    span, here = span_of(op), span_of(seen_from)
+    if span is None:
+        return "another loop"
+    return f"line {span.line}" if here and here.file == span.file else f"{span.file}:{span.line}"

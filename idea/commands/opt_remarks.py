@@ -29,7 +29,12 @@ def remarks_by_line(
     own = [(r.span, r) for r in remarks if r.span is not None and r.span not in copies]
     copy_lines = {span.line for span in copies if span} - {span.line for span, _ in own}
     lines: dict[tuple[str, int], list[str]] = defaultdict(list)
+    fused = {(span, r.message.rpartition(" of ")[2]) for span, r in own if r.done}
     for span, remark in own:
+        # What could not join a loop as a map may have joined it later in another way.
+        refused = re.match(r"not fused with (.*): ", remark.message)
+        if refused and (span, refused[1]) in fused:
+            continue
         # One line makes many loops, and how those fuse with each other says nothing of the source.
         other = re.search(r"\bline (\d+)", remark.message) if remark.source == "fuse" else None
         if other is None or int(other[1]) not in (span.line, *copy_lines):

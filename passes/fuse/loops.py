@@ -107,7 +107,7 @@ def _join(earlier: Operation, later: Operation, into: scf.ForOp) -> bool:
         return False
     hoist_inputs(later, earlier)
     other, body = (later if into is earlier else earlier), into.body.block
-    remark(other, "fuse", f"fused into the sequential loop of {line_of(into)}")
+    remark(other, "fuse", f"fused into the sequential loop of {line_of(into, other)}")
     b = Build(body, body.last_op if into is earlier else body.first_op, other.location)
     with b.map(other.extents[1:] if isinstance(other, ranges.MapOp) else ()) as rest:
         splice(other.regions[0].block, b, [body.args[0], *rest])

@@ -20,7 +20,7 @@ def fuse_maps(block: Block, most_ops: int) -> None:
     footprints: dict[Operation, _Footprint] = {}
     for op in list(block.ops):
         if isinstance(op, ranges.MapOp) and (partner := _partner(op, most_ops, footprints)):
-            remark(op, "fuse", f"fused with the map of {line_of(partner)}")
+            remark(op, "fuse", f"fused with the map of {line_of(partner, op)}")
             _join(partner, op)
             del footprints[partner]
     for op in block.ops:
@@ -45,7 +45,12 @@ def _partner(
             if mine.conflicts(theirs):
                 if earlier.regions:
                     why = _why_not(later, earlier, mine.size + theirs.size > most_ops)
-                    remark(later, "fuse", f"not fused with {line_of(earlier)}: {why}", done=False)
+                    remark(
+                        later,
+                        "fuse",
+                        f"not fused with {line_of(earlier, later)}: {why}",
+                        done=False,
+                    )
                 return None
         earlier = earlier.prev_op
     return None

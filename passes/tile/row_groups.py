@@ -102,7 +102,7 @@ class _Pair:
         return [integer_of(extent) or 0 for extent in op.extents]
 
     def rewrite(self) -> None:
-        remark(self.first, "tile", f"made inside the map of {line_of(self.second)}")
+        remark(self.first, "tile", f"made inside the map of {line_of(self.second, self.first)}")
         remark(self.second, "tile", f"tiled in groups of {_ROWS} rows")
         b, (height, width) = Build.before(self.second), self._sizes(self.second)
         with b.map([height // _ROWS, width], ["group", "c"]) as (group, column):

@@ -31,7 +31,11 @@ def along(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     cpu = target.cpu
     reduces = [op for op in find(nest, collapse.ReduceOp) if len(find(op, collapse.ReduceOp)) == 1]
     scalar = Costs(cpu, bounds)
-    cost, chosen, refusal = scalar.of_op(nest), list[_Lanes](), Refusal("there is no collapse")
+    cost, chosen, refusal = (
+        scalar.of_op(nest),
+        list[_Lanes](),
+        Refusal("it has no collapse, or one so short that it was written out"),
+    )
     for op in reduces:
         options = [_lanes_for(op, index, cpu, bounds) for index in reversed(op.body.block.args)]
         if possible := [option for option in options if isinstance(option, _Lanes)]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from idea.commands.ideac import main
+from idea.frontend.sources import decode
 
 FIR = "y main(stream float x, float h[k]) { y += h[k] * x(3 - k); }"
 FRAMES = "y main(stream float x, int n) { range k = n; y[k] = x(k); }"
@@ -120,3 +121,7 @@ def test_a_pasted_dash_says_what_to_type(check):
 def test_a_size_that_a_call_forces_needs_no_stand_in(check):
     source = "import biquad; y main(stream float x, float b[i]) { y = biquad(x, b, b); }"
     assert table(check(source))["y"][-1] == "1 per token of x"
+
+
+def test_one_windows_1252_line_does_not_garble_the_others():
+    assert decode(b'// \xe4\r\nprint("\xc3\xa9");') == '// \xe4\r\nprint("\xe9");'
