@@ -72,8 +72,8 @@ HANDLERS = (Kind.RISING, Kind.FALLING, Kind.CHANGE)
 @irdl_op_definition
 class DesignOp(IRDLOperation):
     """The only statement of its program. It fires once for each cycle of `period` picoseconds, or
-    with `lasting`, for as many cycles as that stream's token says. If nothing drives it, and it has
-    `lasting` or no output, the program ends with the firing after which no task is suspended.
+    with `lasting`, for as many cycles as that stream's token says. If nothing drives it and no task
+    is left suspended, a firing ends the program: one without streams, or one that outlasts time.
 
     Changes and continuous tasks wait in one first-in, first-out queue. It is emptied after the
     inputs are applied, after an edge of the clock, and after each task that time makes due.

@@ -267,9 +267,11 @@ class Simulation:
                 self.write(clock, 0, np.ones(1, np.int64))
                 self.drain()
             self.run_until(start + span)
-            can_end = self.design.lasting or not (self.program.inputs or self.program.outputs)
+            is_past = start + span > timed.END_OF_TIME
+            has_streams = self.program.inputs or self.program.outputs
+            can_end = not has_streams or (self.design.lasting and is_past)
             self.ended = bool(can_end) and not (drives or self.suspended)
-            if start + span > timed.END_OF_TIME and not self.ended:
+            if is_past and not self.ended:
                 raise RunError(timed.PAST_THE_END, span_of(self.design))
 
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:

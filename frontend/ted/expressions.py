@@ -26,11 +26,11 @@ from idea.frontend.expressions import (
     Unary,
 )
 from idea.frontend.sources import Sources
-from idea.frontend.ted import syntax
+from idea.frontend.ted import literals, syntax
 from idea.frontend.ted.operations import ARITHMETIC, COMPARISONS, Operations
 from idea.frontend.ted.parser import number_of
 from idea.frontend.ted.scopes import Scope, Variable
-from idea.frontend.ted.types import BIT, NAMED, TIME, U32, U64, Array, Int, Struct, Type, common
+from idea.frontend.ted.types import BIT, NAMED, TIME, U32, U64, Array, Int, Struct, Type
 from idea.frontend.ted.values import Known, Memory, Place, Value, Word, integer_type
 
 
@@ -70,10 +70,12 @@ class Expressions(ABC):
     def plain(self, node: Expr, want: Type | None) -> Value:
         match node:
             case Number():
-                return self._literal(node, want)
+                return literals.integer(node, want)
             case Name():
                 return self._variable(self.scope.find(node.name, node.span), node.name, node.span)
-            case Unary(operator="-", operand=Number() as literal) if _takes(want, literal, -1):
+            case Unary(operator="-", operand=Number() as literal) if literals.takes(
+                want, literal, -1
+            ):
                 assert want is not None
                 return Known(want, -number_of(literal)[0])
             case Unary():
@@ -97,9 +99,9 @@ class Expressions(ABC):
             case syntax.Past():
                 return self._history(node)
             case syntax.Elements() | syntax.ArrayOf():
-                return self._array(node, want)
+                return literals.array(self, node, want)
             case syntax.Record():
-                return self._record(node)
+                return literals.record(self, node)
             case syntax.Future():
                 self.require_time(node.span)
                 hint = "'@ +' goes at the end of an assignment: 'x = v @ +1;'"
@@ -138,17 +140,6 @@ class Expressions(ABC):
                 "type", f"{node.text[:40]} does not fit in {type}", node.span, hint=hint
             )
         return self.ops.stored(value, type, node.span)
-
-    def _literal(self, node: Number, want: Type | None) -> Known:
-        number, is_time = number_of(node)
-        if is_time and number > timed.END_OF_TIME:
-            raise CompileError("limit", timed.PAST_THE_END, node.span)
-        if is_time or _takes(want, node, 1):
-            return Known(TIME if is_time or want is None else want, number)
-        limits.INTEGER_BITS.check(number.bit_length(), node.span)
-        signed = isinstance(want, Int) and want.signed
-        roomier = Int(32, signed), Int(64, signed), Int(max(number.bit_length(), 1))
-        return Known(next(type for type in roomier if type.holds(number)), number)
 
     def _variable(self, meaning: object, name: str, span: Span) -> Value:
         if not isinstance(meaning, Variable):
@@ -303,54 +294,6 @@ class Expressions(ABC):
         self.m.locate(node.span)
         return self.m.fixed(value)
 
-    def _array(self, node: syntax.Elements | syntax.ArrayOf, want: Type | None) -> Value:
-        element = want.element if isinstance(want, Array) else None
-        items = node.items if isinstance(node, syntax.Elements) else [node.element]
-        found: dict[Expr, Value] = {}
-        # Literals come last, and take the type of the others.
-        for item in sorted(items, key=self.is_flexible):
-            like = next((value.type for value in found.values()), None)
-            value = self.as_type(item, element) if element else self.value(item, like)
-            found[item] = self.m.fixed(value)
-        values = [found[item] for item in items]
-        element = values[0].type
-        for value, item in zip(values, items):
-            element = common(element, value.type, item.span)
-        values = [self.ops.cast(value, element) for value in values]
-        if isinstance(node, syntax.Elements):
-            return self._joined(Array(element, len(values)), values)
-        type = self._array_type(element, node)
-        if isinstance(values[0], Known):
-            return Known(type, (values[0],) * type.count)
-        whole = self.m.temporary(type)
-        with self.b.loop(0, type.count) as number:
-            self.m.store(whole.part(element, Affine.of(number) * element.words), values[0])
-        return whole
-
-    def _record(self, node: syntax.Record) -> Value:
-        struct = self.type(syntax.TypeName(node.span, node.struct))
-        if not isinstance(struct, Struct):
-            raise CompileError("type", f"{struct} has no fields", node.span)
-        types, given = dict(struct.fields), dict[str, Value]()
-        for label, item in zip(node.labels, node.values):
-            if label.name not in types or label.name in given:
-                problem = "is given twice" if label.name in given else f"is not a field of {struct}"
-                raise CompileError("name", f"'{label.name}' {problem}", label.span)
-            given[label.name] = self.m.fixed(self.as_type(item, types[label.name]))
-        for name in types.keys() - given.keys():
-            raise CompileError("type", f"the field '{name}' is missing", node.span)
-        return self._joined(struct, [given[name] for name in types])
-
-    def _joined(self, type: Type, parts: Sequence[Value]) -> Value:
-        known = tuple(part for part in parts if isinstance(part, Known))
-        if len(known) == len(parts):
-            return Known(type, known)
-        whole, at = self.m.temporary(type), 0
-        for part in parts:
-            self.m.store(whole.part(part.type, at), part)
-            at += part.type.words
-        return whole
-
     def count(self, node: Expr, least: int) -> int:
         known = self.constant(node)
         integer_type(known, node.span)
@@ -360,14 +303,14 @@ class Expressions(ABC):
             )
         return known.number
 
-    def _array_type(self, element: Type, node: syntax.ArrayOf) -> Array:
+    def array_type(self, element: Type, node: syntax.ArrayOf) -> Array:
         type = Array(element, self.count(node.count, 1))
         limits.VALUE_WORDS.check(type.words, node.span)
         return type
 
     def type(self, node: Expr) -> Type:
         if isinstance(node, syntax.ArrayOf):
-            return self._array_type(self.type(node.element), node)
+            return self.array_type(self.type(node.element), node)
         assert isinstance(node, syntax.TypeName)
         if node.width is not None:
             limits.INTEGER_BITS.check(bits := self.count(node.width, 1), node.span)
@@ -378,9 +321,3 @@ class Expressions(ABC):
         if not isinstance(struct, Struct):
             raise CompileError("type", f"'{node.name}' is not a type", node.span)
         return struct
-
-
-def _takes(want: Type | None, literal: Number, sign: int) -> bool:
-    number, is_time = number_of(literal)
-    fits = isinstance(want, Int) and want.holds(sign * number)
-    return fits and not is_time and (want != TIME or number == 0)

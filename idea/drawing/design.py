@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 
-from xdsl.ir import Operation
+from xdsl.ir import Operation, SSAValue
 
 from idea.commands.survey import Entry
 from idea.dialects import timed
@@ -21,7 +21,7 @@ _WRITES = timed.WriteOp, timed.CopyOp
 def draw_design(dot: Dot, design: timed.DesignOp, ports: Sequence[Entry]) -> None:
     """A dashed edge triggers its task. A bold one is a wire."""
     homes: dict[Operation, _Path] = {op: _instance_of(op) for op in design.all(timed.SignalOp)}
-    paths = {op.results[0]: path for op, path in homes.items()}
+    paths: dict[SSAValue, _Path] = {op.results[0]: path for op, path in homes.items()}
     edges = [(wire.source.owner, wire.port.owner, "bold") for wire in design.all(timed.WireOp)]
     for task in design.all(timed.TaskOp):
         if task.kind == timed.Kind.INITIAL:

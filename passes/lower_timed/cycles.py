@@ -98,7 +98,7 @@ class Cycles:
         if not self.drives and (self.design.lasting is not None or not self.has_streams):
             suspended = self.tasks.suspended
             is_over = suspended.is_empty(b) if suspended else b.compare("eq", start, start)
-            with b.when(is_over):
+            with b.when(b.both(b.negate(fits) if self.has_streams else None, is_over)):
                 b.insert(stream.FinishOp())
             fits = b.arith("ori", fits, is_over)
         # In a routine, like every other check, so that its message names no token.

@@ -12,7 +12,7 @@ from idea.commands.run.summaries import Envelope, Spectrum
 from idea.diagnostics import OptionError
 from idea.dialects.ports import Array, Port, fields
 from idea.formats.base import optional_module, warn
-from idea.formats.layout import to_numbers
+from idea.formats.layout import field_count, to_numbers
 from idea.formats.staging import Staging
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -82,6 +82,7 @@ class _Trace:
             self.still = np.array(value[-1] if self.port.stream else value)
             return
         rows = (to_numbers(value) if value.dtype.names else value).reshape(len(value), -1)
+        rows = rows.astype(float) if rows.dtype == object else rows
         if rows.shape[1] > _MOST_LINES:
             rows = np.abs(rows) if rows.dtype.kind == "c" else rows
         elif self.port.stream:
@@ -137,6 +138,8 @@ class _Trace:
         parts = [path for path, _ in fields(dtype)]
         if any(field.kind == "c" for _, field in fields(dtype)):
             parts = [f"{path}.{part}" for path in parts for part in ("re", "im")]
+        if len(parts) < field_count(dtype):
+            parts = [f".{n}" for n in range(field_count(dtype))]
         elements = columns // len(parts)
         names = [f"[{n}]" for n in range(elements)] if elements > 1 else [self.port.name]
         return [name + part for name in names for part in parts]

@@ -31,8 +31,9 @@ _END_OF_TIME = 2**63 - 1
 
 def simulate(args: argparse.Namespace, options: Mapping[str, Any]) -> None:
     places = assignments("-i", args.input)
-    if args.clock and not places and args.cycles is None:
-        raise OptionError("a clock never stops", hint="say how long to run, as in '--cycles 100'")
+    if (args.clock or args.output) and not places and args.cycles is None:
+        problem = "a clock never stops" if args.clock else "a file of outputs needs a length"
+        raise OptionError(problem, hint="say how long to run, as in '--cycles 100'")
     program, trace = _load(args, {**options, "inputs": list(places), "hold": True})
     if not args.clock and not places:
         _note_idle_inputs(idea.load(args.file, **options).inputs)
@@ -44,7 +45,7 @@ def simulate(args: argparse.Namespace, options: Mapping[str, Any]) -> None:
         writers = {name: formats.open_output(r, staging) for name, r in writes.items()}
         stimulus = Stimulus(feeds, args.cycles)
         with _observed(trace, args, program, stimulus):
-            final = _run(program, stimulus, writers, has_length=args.cycles is not None)
+            final = _run(program, stimulus, writers)
         stimulus.report()
         for writer in writers.values():
             writer.finish()
@@ -120,9 +121,7 @@ def _observed(
         save(end if end <= _END_OF_TIME and (args.input or args.cycles) else None)
 
 
-def _run(
-    program: idea.Program, stimulus: Stimulus, writers: Mapping[str, Writer], *, has_length: bool
-) -> Results:
+def _run(program: idea.Program, stimulus: Stimulus, writers: Mapping[str, Writer]) -> Results:
     """Gives each output's last token."""
     ports = (*program.inputs, *program.outputs)
     size = sum(math.prod(port.sizes) * port.dtype.itemsize for port in ports)
@@ -138,11 +137,5 @@ def _run(
     write(stream.push({port.name: [] for port in program.inputs}))
     for block in stimulus.blocks(most, every_cycle=bool(writers)):
         write(results := stream.push(block))
-        final = {name: tokens[-1:] for name, tokens in results.items() if len(tokens)} or final
-        if stream.ended and not (writers and has_length):
-            stimulus.done += stimulus.left * has_length
-            break
-        # No event is left, so the outputs stay as they are.
-        if missed := stream.ended and len(block[HOLD]) - len(next(iter(results.values()))):
-            write({name: token.repeat(missed, 0) for name, token in final.items()})
+        final = {name: tokens[-1:] for name, tokens in results.items()}
     return final
