@@ -4,8 +4,8 @@ A block fenced as `python` is executed, assertions and all. A page's Python bloc
 globals, and run in an empty folder that has a copy of examples/. One whose first line is
 `# name.py` is also saved there as that file.
 
-A block fenced as `idea` or `dspl` is a whole program. It runs in the interpreter and in native
-code, and the two must agree. Its comments say what else to check:
+A block fenced as `idea`, `dspl` or `ted` is a whole program. It runs in the interpreter and in
+native code, and the two must agree. Its comments say what else to check:
 
     // name.idea             as the first line: the page's other blocks see it as this file
     // given x = [1, 2, 3]   an input, `tokens` or `rate`; inputs that are not given are made up
@@ -88,7 +88,8 @@ def made_up(port):
 
 
 def run(block, backend):
-    program = idea.compile(block.text, language=block.language, backend=backend)
+    clock = "clk" if "in clk:" in block.text else None
+    program = idea.compile(block.text, language=block.language, backend=backend, clock=clock)
     if re.search(r"^kernel ", block.text, re.MULTILINE) and not block.diagnostics():
         return {}
     given = block.values("given")
@@ -114,7 +115,9 @@ def assert_same(actual, expected):
             assert_allclose(actual, expected, rtol=1e-5, atol=1e-5)
 
 
-PROGRAMS = [b for page in PAGES for language in ("idea", "dspl") for b in blocks(page, language)]
+PROGRAMS = [
+    b for page in PAGES for language in ("idea", "dspl", "ted") for b in blocks(page, language)
+]
 
 
 @pytest.mark.parametrize("block", PROGRAMS, ids=str)

@@ -16,7 +16,7 @@ from importlib.util import find_spec
 from random import Random
 from typing import TYPE_CHECKING
 
-from idea.testing import dspl
+from idea.testing import dspl, ted
 from idea.testing.equivalence import assert_equivalent
 from idea.testing.example import Example
 from idea.testing.tolerances import Tolerance
@@ -25,7 +25,15 @@ from idea.testing.workloads import WORKLOADS, write
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-__all__ = ["Example", "Tolerance", "assert_equivalent", "dspl_programs", "programs", "workload"]
+__all__ = [
+    "Example",
+    "Tolerance",
+    "assert_equivalent",
+    "dspl_programs",
+    "programs",
+    "ted_designs",
+    "workload",
+]
 
 
 def programs(
@@ -50,6 +58,18 @@ def programs(
     return examples(
         grammar.GRAMMAR.without(without).starting_with(first), exact, statements, tokens
     )
+
+
+def ted_designs(*, statements: int = 3, cycles: int = 16) -> SearchStrategy[ted.Design]:
+    """A Hypothesis strategy for Ted designs, with stimulus. Some stop with a run error.
+
+    `statements` limits those of one task's outermost block.
+    """
+    _require_hypothesis()
+    from hypothesis import strategies
+
+    seeds = strategies.integers(0, 2**32)
+    return seeds.map(lambda seed: ted.write(Random(seed), statements, cycles))
 
 
 def dspl_programs(

@@ -16,7 +16,9 @@ from filecheck.options import parse_argv_options
 from idea.commands import opt
 
 HERE = Path(__file__).parent
-FILES = sorted([*HERE.glob("*/*.idea"), *HERE.glob("*/*.dspl"), *HERE.glob("*/*.mlir")])
+FILES = sorted(
+    path for kind in ("idea", "dspl", "ted", "mlir") for path in HERE.glob(f"*/*.{kind}")
+)
 TOOLS = {
     "idea-opt": lambda argv: opt.main(argv[1:]),
     "filecheck": lambda argv: Matcher.from_opts(parse_argv_options(argv)).run(),

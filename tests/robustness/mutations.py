@@ -1,8 +1,8 @@
 """Damages the programs in examples/ and tests/programs/, and compiles what is left.
 
-A longer run than the test's, over the seeds from 1000 up to 20000, in Idea or in DSPL:
+A longer run than the test's, over the seeds from 1000 up to 20000, in Idea, DSPL or Ted:
 
-    python tests/robustness/mutations.py 1000 20000 [dspl]
+    python tests/robustness/mutations.py 1000 20000 [dspl|ted]
 """
 
 import random

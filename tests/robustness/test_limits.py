@@ -56,6 +56,8 @@ PAST = {
     "dimensions": ("DIMENSIONS", 3, dimensions(limits.DIMENSIONS.most + 1)),
     "nested structs": ("NESTING", 1, structs(300, "a")),
     "doubling structs": ("FIELDS", 1, structs(40, "a, b")),
+    "Ted integer": ("INTEGER_BITS", 2, "mod m {\nlet x: uint<65537>; }"),
+    "Ted array": ("VALUE_WORDS", 2, "mod m {\nlet x: [[u8; 4096]; 4097]; }"),
     "range": ("RANGE_SIZE", 2, main("range k = 2147483648;\ny += x * k;")),
     "history": ("TIME_INDEX", 2, main("y = x(-268435457);")),
     "history of 2^32 + 1": ("TIME_INDEX", 2, main("y = x(-4294967297);")),
@@ -121,7 +123,8 @@ def test_past_a_limit(name, monkeypatch):
     limit, line, text = PAST[name]
     # Reaching the real one takes seconds.
     monkeypatch.setattr(limits, "EVALUATION", limits.Limit(limits.EVALUATION.what, 1000))
-    assert_past(getattr(limits, limit), line, lambda: idea.compile(text).start())
+    language = "ted" if name.startswith("Ted") else "idea"
+    assert_past(getattr(limits, limit), line, lambda: idea.compile(text, language=language).start())
 
 
 def test_every_limit_is_tried():

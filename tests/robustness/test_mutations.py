@@ -5,7 +5,8 @@ from mutations import mutant, outcome
 
 
 @pytest.mark.parametrize(
-    ("language", "count", "also"), [("idea", 150, {"error[range]"}), ("dspl", 60, set())]
+    ("language", "count", "also"),
+    [("idea", 150, {"error[range]"}), ("dspl", 60, set()), ("ted", 20, set())],
 )
 def test_mutants_get_a_diagnostic_or_compile(language, count, also):
     outcomes = set()
