@@ -51,12 +51,13 @@ class Lexicon:
     def _pattern(self) -> re.Pattern[str]:
         longest_first = sorted(self.operators, key=len, reverse=True)
         barred = "" if self.multiline_strings else r"\n"
+        escaped = "." if self.multiline_strings else r"[^\n]"
         return re.compile(
             rf"(?P<space>[\s\ufeff\u200b]+|(?:{self.line_comment})[^\n]*|/\*.*?\*/)"
             r"|(?P<unclosed>/\*)"
             r"|(?P<name>[A-Za-z_][A-Za-z0-9_]*)"
             r"|(?P<number>0[xX](?:[pP][+-]|[A-Za-z0-9_.])*|\.?[0-9](?:[eE][+-]|[A-Za-z0-9_.])*)"
-            rf'|(?P<string>"(?:[^"\\{barred}]|\\[^\n])*")'
+            rf'|(?P<string>"(?:[^"\\{barred}]|\\{escaped})*")'
             r"|(?P<character>'(?:[^'\\\n]|\\[^\n])+')"
             rf"|(?P<symbol>{'|'.join(map(re.escape, longest_first))})",
             re.DOTALL,
@@ -69,6 +70,8 @@ class Lexicon:
             match = self._pattern.match(text, position)
             word = match.group() if match else text[position]
             span = Span(file, line, position - line_start + 1, len(word))
+            if match is None and word == '"' and self.multiline_strings:
+                raise CompileError("syntax", "this quote is never closed", span)
             if match is None:
                 raise _stray(word, span)
             position = match.end()

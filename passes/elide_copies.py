@@ -15,6 +15,7 @@ from idea.passes.rewriting import erase, find, move, replace, walk
 from idea.passes.schedule import ScheduleBlocks
 
 _FEWEST_HIDDEN = 1024
+"""Elements. A shorter copy takes too little time to be worth hiding."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class ElideCopies(Pass):
 
 
 def _whole_copy(op: Operation) -> tuple[ranges.LoadOp, ranges.StoreOp] | None:
+    """The two accesses of a map that only copies all of a scratch buffer, or fills all of one."""
     if not isinstance(op, ranges.MapOp) or len(op.extents) != 1:
         return None
     inside = [inner for inner in op.body.ops if inner.name != "arith.constant"]
@@ -68,17 +70,18 @@ def _elide(
     body: Block,
     order: dict[Operation, int],
 ) -> None:
-    readers, others = (
+    """Put the caller's buffer in place of the scratch, if nothing could tell them apart."""
+    source_users, target_users = (
         [use.operation for use in access.buffer.uses if use.operation is not access]
         for access in (load, store)
     )
     source, target = load.buffer.owner, store.buffer.owner
     if isinstance(source, ranges.SlotOp) and isinstance(target, memref.AllocOp):
-        if not all(isinstance(user, ranges.LoadOp) for user in (*readers, *others)):
+        if not all(isinstance(user, ranges.LoadOp) for user in (*source_users, *target_users)):
             return
         scratch, slot = target, source
     elif isinstance(source, memref.AllocOp) and isinstance(target, ranges.SlotOp):
-        if others or any(order[user] > order[copy] for user in readers):
+        if target_users or any(order[user] > order[copy] for user in source_users):
             return
         scratch, slot = source, target
     else:
@@ -94,6 +97,7 @@ def _elide(
 
 
 def _hide(copy: Operation, load: ranges.LoadOp, store: ranges.StoreOp) -> None:
+    """Move a copy from an input to an output into an earlier map, as far as that map reaches."""
     source, target = load.buffer, store.buffer
     if not isinstance(source.owner, ranges.SlotOp) or not isinstance(target.owner, ranges.SlotOp):
         return
@@ -103,7 +107,7 @@ def _hide(copy: Operation, load: ranges.LoadOp, store: ranges.StoreOp) -> None:
         host = host.prev_op
     if not isinstance(host, ranges.MapOp) or not only_read or not target.has_one_use():
         return
-    remark(copy, "elide-copies", f"copied by the map of {line_of(host)}")
+    remark(copy, "elide-copies", f"copied by the map of {line_of(host, copy)}")
     move([target.owner], Build.before(host))
     inside, (index,) = Build(host.body.block, location=copy.location), host.body.block.args
     inside.store(inside.load(source, index), target, index)
@@ -117,7 +121,7 @@ def _hide(copy: Operation, load: ranges.LoadOp, store: ranges.StoreOp) -> None:
 def _can_hide(op: Operation, source: SSAValue, size: int) -> bool:
     if not isinstance(op, ranges.MapOp) or len(op.extents) != 1:
         return False
+    if not max(size // 2, _FEWEST_HIDDEN) <= (integer_of(op.extents[0]) or 0) <= size:
+        return False
     collapses = (inner for inner in op.body.ops if isinstance(inner, collapse.ReduceOp))
-    return max(size // 2, _FEWEST_HIDDEN) <= (integer_of(op.extents[0]) or 0) <= size and any(
-        load.buffer is source for inner in collapses for load in find(inner, ranges.LoadOp)
-    )
+    return any(load.buffer is source for inner in collapses for load in find(inner, ranges.LoadOp))

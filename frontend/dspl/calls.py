@@ -9,18 +9,23 @@ from idea.dialects import stream
 from idea.dialects.builder import Build
 from idea.frontend.arithmetic import Typed
 from idea.frontend.dspl.cfunctions import Function
+from idea.frontend.dspl.types import FLOAT
 
 _WAITING = ("sleep", "usleep", "nanosleep", "pause", "poll", "system", "read", "getchar", "scanf")
 
 
 def work_of(function: Function) -> int:
     """In ops. A loop that may wait in C looks for Ctrl-C at every turn."""
-    return 64 if function.signature else 2**30 if function.symbol in _WAITING else 2**14
+    if function.signature:
+        return 64
+    return 2**30 if function.symbol in _WAITING else 2**14
 
 
 def call(b: Build, function: Function, arguments: Sequence[Typed | SSAValue]) -> Typed:
     """An argument is a number, or a local array to point to."""
-    real, passed, doubles = f32 if function.single else f64, list[SSAValue](), []
+    real = f32 if function.single else f64
+    passed: list[SSAValue] = []
+    doubles: list[tuple[SSAValue, SSAValue]] = []
     for position, argument in enumerate(arguments, 1):
         if isinstance(argument, Typed) and argument.type.kind == "integer":
             # A whole register suits a parameter of any integer type, `size_t` too.
@@ -29,6 +34,7 @@ def call(b: Build, function: Function, arguments: Sequence[Typed | SSAValue]) ->
             value = argument.value
             passed.append(value if function.single else b.cast("extf", value, f64))
         elif function.signature[position : position + 1] == "R" and not function.single:
+            # C writes a `double`, which is then rounded into the array's first element.
             passed.append(b.local("double", [], f64))
             doubles.append((passed[-1], argument))
         else:
@@ -47,6 +53,6 @@ def call(b: Build, function: Function, arguments: Sequence[Typed | SSAValue]) ->
         b.write(b.cast("truncf", b.read(double), f32), array, [b.constant(0)])
     if gives == "v":
         result = b.constant(0, f32)
-    elif gives and result.type != f32:
+    elif function.result == FLOAT and result.type != f32:
         result = b.cast("truncf" if gives == "r" else "sitofp", result, f32)
     return Typed(result, function.result.scalar)

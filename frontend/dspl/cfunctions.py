@@ -1,6 +1,6 @@
 """Finds what a `ccall` names, and knows the signatures in `math.h`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from idea import libraries
@@ -8,32 +8,34 @@ from idea.diagnostics import CompileError, did_you_mean
 from idea.frontend.dspl.syntax import Call
 from idea.frontend.dspl.types import FLOAT, INT, STRING, Type
 
-# A result, then parameters: r is a real, i an int, l a long, v nothing and s a string.
-# A capital is a pointer.
+# A result, then parameters: r is a real, i an int, l a long, v nothing, s a string and t a truth
+# value. A capital is a pointer.
 _SIGNATURES = {
     "rr": """acos acosh asin asinh atan atanh cbrt ceil cos cosh erf erfc exp exp10 exp2 expm1 fabs
         floor gamma j0 j1 lgamma log log10 log1p log2 logb nearbyint nextdown nextup rint round
         roundeven significand sin sinh sqrt tan tanh tgamma trunc y0 y1""",
-    "rrr": """atan2 copysign drem fdim fmax fmaxmag fmin fminmag fmod hypot nextafter nexttoward
-        pow remainder scalb""",
+    "rrr": """atan2 copysign drem fdim fmax fmaximum fmaximum_mag fmaximum_mag_num
+        fmaximum_num fmaxmag fmin fminimum fminimum_mag fminimum_mag_num fminimum_num fminmag fmod
+        hypot nextafter nexttoward pow remainder scalb""",
     "rrrr": "fma",
     "rri": "ldexp scalbln scalbn",
     "rir": "jn yn",
-    "rrI": "frexp",
+    "rrI": "frexp lgamma_r",
     "rrR": "modf",
     "rrrI": "remquo",
     "rs": "nan",
     "ir": "ilogb",
-    "lr": "llrint llround lrint lround",
+    "tr": "finite isinf isnan",
+    "lr": "llogb llrint llround lrint lround",
     "vrRR": "sincos",
 }
 _MATHS = {name: letters for letters, names in _SIGNATURES.items() for name in names.split()}
-_WANTED = {
-    "r": "a float",
-    "i": "an integer",
-    "s": "a string",
-    "R": "an array of float",
-    "I": "an array of int",
+_PARAMETERS: dict[str, tuple[str, Callable[[Type], bool]]] = {
+    "r": ("a float", lambda type: type == FLOAT),
+    "i": ("an integer", lambda type: type.is_integer and not type.length),
+    "s": ("a string", lambda type: type == STRING),
+    "R": ("an array of float", lambda type: type.element == FLOAT and bool(type.length)),
+    "I": ("an array of int", lambda type: type.element == INT and bool(type.length)),
 }
 
 
@@ -49,7 +51,8 @@ class Function:
 
     @property
     def result(self) -> Type:
-        return FLOAT if self.signature else INT
+        """Standard C has `isnan` and its like as macros, and they are of use as conditions."""
+        return INT if self.signature[:1] in ("", "t") else FLOAT
 
 
 def resolve(call: Call, link: Sequence[str]) -> Function:
@@ -67,12 +70,18 @@ def resolve(call: Call, link: Sequence[str]) -> Function:
         raise CompileError(
             "name", f"there is no function {name!r} in {where}", call.span, hint=hint
         )
-    for suffix in ("", "f", "l"):
-        if name.endswith(suffix) and (stem := name.removesuffix(suffix)) in _MATHS:
+    return _in_maths(name) or Function(name)
+
+
+def _in_maths(name: str) -> Function | None:
+    reentrant = "_r" if name.endswith("_r") else ""
+    for precision in ("", "f", "l"):
+        stem = name.removesuffix(precision + reentrant)
+        if name == stem + precision + reentrant and (signature := _MATHS.get(stem + reentrant)):
             # No backend has `long double`, and `double` is as good once it is rounded to `float`.
-            symbol = stem.replace("nexttoward", "nextafter") + suffix.strip("l")
-            return Function(symbol, signature=_MATHS[stem], single=suffix == "f")
-    return Function(name)
+            symbol = stem.replace("nexttoward", "nextafter") + precision.strip("l") + reentrant
+            return Function(symbol, signature=signature, single=precision == "f")
+    return None
 
 
 def check_arguments(call: Call, function: Function, types: Sequence[Type]) -> None:
@@ -88,9 +97,7 @@ def check_arguments(call: Call, function: Function, types: Sequence[Type]) -> No
         wanted = f"{len(parameters)} argument{'s' * (len(parameters) > 1)}"
         raise CompileError("type", f"'{call.symbol}' takes {wanted}, not {len(types)}", call.span)
     for argument, letter, type in zip(call.arguments, parameters, types):
-        fits = {"r": type.element == FLOAT, "i": type.is_integer, "s": type == STRING}
-        if letter.isupper() != bool(type.length) or not fits.get(
-            letter, type.element == (INT if letter == "I" else FLOAT)
-        ):
-            message = f"'{call.symbol}' takes {_WANTED[letter]} here, not {type}"
+        wanted, accepts = _PARAMETERS[letter]
+        if not accepts(type):
+            message = f"'{call.symbol}' takes {wanted} here, not {type}"
             raise CompileError("type", message, argument.span)

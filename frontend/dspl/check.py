@@ -85,6 +85,8 @@ class Checker:
     def variable(self, node: Name) -> Variable:
         if node.name not in self.facts.variables:
             hint = did_you_mean(node.name, self.facts.variables) or "declare it before it is used"
+            if node.name in syntax.C_WORDS:
+                hint = f"DSPL has no '{node.name}': {syntax.C_WORDS[node.name]}"
             raise CompileError("name", f"unknown name '{node.name}'", node.span, hint=hint)
         return self.facts.variables[node.name]
 

@@ -32,12 +32,11 @@ def convolve(arrays: Arrays, left: Elements, right: Elements, target: SSAValue) 
 
 
 class _Convolution:
+    """Of `m` taps with a signal of `n` elements, where `m <= n`."""
+
     def __init__(self, arrays: Arrays, taps: Elements, signal: Elements, target: SSAValue) -> None:
-        self.arrays, self.b, self.operators = (
-            arrays,
-            arrays.build,
-            Operators(arrays.build, in_lanes=True),
-        )
+        self.arrays, self.b = arrays, arrays.build
+        self.operators = Operators(arrays.build, in_lanes=True)
         self.taps, self.signal, self.target = taps, signal, target
         (self.m,), (self.n,) = taps.type.shape, signal.type.shape
 

@@ -31,7 +31,8 @@ def emit(block: syntax.Block, facts: Facts) -> ModuleOp:
         if type == STRING:
             emitter.strings.declare(name)
             continue
-        preset, results[name] = (before.local(name, type.shape, type.scalar.element) for _ in "io")
+        preset = before.local(name, type.shape, type.scalar.element)
+        results[name] = before.local(name, type.shape, type.scalar.element)
         before.insert(stream.InputOp(name, preset, optional=True))
         after.insert(stream.OutputOp(name, results[name]))
         emitter.memory[name] = emitter.arrays.new(name, type)

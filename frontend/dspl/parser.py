@@ -1,20 +1,16 @@
 """DSPL's grammar."""
 
-import re
 from itertools import count
 
-import numpy as np
-
 from idea.diagnostics import CompileError
-from idea.frontend.dspl import syntax
-from idea.frontend.dspl.types import BY_KEYWORD, BYTE, COMPLEX, COMPLEX_INT, FLOAT, INT, Type
+from idea.frontend.dspl import literals, syntax
+from idea.frontend.dspl.types import BY_KEYWORD, COMPLEX, COMPLEX_INT, INT, Type
 from idea.frontend.expressions import Expr, ExpressionParser, Name, Unary
-from idea.frontend.lexer import Lexicon, Token, unquote
+from idea.frontend.lexer import Lexicon, unquote
 
 _LEVELS = ("||", "&&", "== !=", "< <= > >=", "+ -", "* / %", "~")
 _ONLY_IN_C = ("++", "+=", "-=", "*=", "/=", "%=")
 _STARTERS = frozenset((*BY_KEYWORD, "if", "while", "for"))
-_REAL = re.compile(r"[0-9]+\.[0-9]+([eE][+-]?[0-9]+)?")
 
 
 class Parser(ExpressionParser):
@@ -88,6 +84,9 @@ class Parser(ExpressionParser):
             statement = statement if self.at(";") else self.declaration(element)
         elif not self.at(";"):
             statement = self.expression()
+        if isinstance(statement, Name) and statement.name in syntax.C_WORDS and not self.at(";"):
+            message, hint = f"DSPL has no '{statement.name}'", syntax.C_WORDS[statement.name]
+            raise CompileError("syntax", message, statement.span, hint=hint)
         self.expect(";")
         return statement
 
@@ -102,6 +101,8 @@ class Parser(ExpressionParser):
         length = self.subscript()[0] if self.at("[") else None
         if self.at("["):
             raise CompileError("type", "an array has only one dimension", self.peek().span)
+        if self.at("("):
+            raise self.unexpected("';'", "DSPL has no functions of its own: 'ccall' calls C's")
         initialiser = self.assignment(Name(name.span, name.name)) if self.accept("=") else None
         if self.at(","):
             raise self.unexpected("';'", "give each variable a declaration of its own")
@@ -118,6 +119,11 @@ class Parser(ExpressionParser):
             token = self.peek()
             hint = f"write 'x = x {token.text[0]} {'1' if token.text == '++' else 'y'}'"
             raise CompileError("syntax", f"DSPL has no '{token.text}'", token.span, hint=hint)
+        # `--` is no token, because `a--b` subtracts a negation.
+        before = self.tokens[max(self.position - 2, 0) : self.position]
+        if self.at(";", ")", "]") and [token.text for token in before] == ["-", "-"]:
+            span = before[0].span.through(before[1].span)
+            raise CompileError("syntax", "DSPL has no '--'", span, hint="write 'x = x - 1'")
 
     def assignment(self, target: Expr) -> syntax.Assign:
         value = self.expression()
@@ -143,6 +149,7 @@ class Parser(ExpressionParser):
             hint = f'call a C function with: ccall "{base.name}"(...)'
             raise self.unexpected("an operator", hint)
         if self.at("("):
+            # Nothing can be called, so a statement should have ended here.
             self.expect(";")
         return super().suffix(base)
 
@@ -156,13 +163,11 @@ class Parser(ExpressionParser):
         self.refuse_c_operator()
         token = self.peek()
         if token.kind == "number":
-            return _number(self.advance())
+            return literals.number(self.advance())
         if token.kind == "string":
-            return syntax.Text(token.span, _bytes(self.advance()))
+            return syntax.Text(token.span, literals.string(self.advance()))
         if token.kind == "character":
-            if len(data := _bytes(self.advance())) != 1:
-                raise CompileError("syntax", "a character literal holds one byte", token.span)
-            return syntax.Constant(token.span, int.from_bytes(data, signed=True), BYTE)
+            return literals.character(self.advance())
         if not self.accept("ccall"):
             return super().primary()
         if self.peek().kind != "string":
@@ -170,23 +175,3 @@ class Parser(ExpressionParser):
         symbol = unquote(self.advance())
         arguments = self.enclosed("(", self.expression, ")")
         return syntax.Call(self.since(token.span), symbol, arguments)
-
-
-def _number(token: Token) -> syntax.Constant:
-    if token.text.isdigit():
-        # Any longer number is just as far out of range.
-        return syntax.Constant(token.span, int(token.text.lstrip("0")[:20] or 0), INT)
-    if not _REAL.fullmatch(token.text):
-        hint = "an int is decimal digits, and a float has digits on both sides of its point"
-        raise CompileError("syntax", f"'{token.text[:40]}' is not a number", token.span, hint=hint)
-    with np.errstate(over="ignore"):
-        return syntax.Constant(token.span, float(np.float32(token.text)), FLOAT)
-
-
-def _bytes(token: Token) -> bytes:
-    """Characters are in UTF-8, but an escape gives one byte."""
-    try:
-        spelled = token.text.encode().decode("latin-1")
-        return unquote(token._replace(text=spelled)).encode("latin-1")
-    except UnicodeEncodeError:
-        raise CompileError("syntax", "a character here does not fit a byte", token.span) from None

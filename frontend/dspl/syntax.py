@@ -8,6 +8,17 @@ from idea.frontend.expressions import Expr, Name
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
+C_WORDS = {
+    **dict.fromkeys(("break", "continue"), "put the test in the loop's condition"),
+    **dict.fromkeys(("long", "short", "signed", "bool"), "the integers are int, uint, byte, ubyte"),
+    "unsigned": "write 'uint' or 'ubyte'",
+    "double": "write 'float'",
+    "const": "any variable can be assigned to",
+    "do": "write a 'while' loop",
+    "return": "a program runs to its last '}', and its variables are its results",
+}
+"""Ordinary names here, with a hint for the program that uses one as C's keyword."""
+
 
 @dataclass(eq=False)
 class Constant(Expr):

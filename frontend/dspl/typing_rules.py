@@ -8,12 +8,13 @@ from idea.frontend.dspl.syntax import COMPARISONS, Assign, Cast
 from idea.frontend.dspl.types import COMPLEX, COMPLEX_INT, FLOAT, INT, STRING, Type
 from idea.frontend.expressions import Binary, Braces, Unary
 
+_NO_LISTS = "braces make a complex number; fill an array one element at a time"
+
 
 def pair(node: Braces, parts: Sequence[Type]) -> Type:
     if len(parts) != 2:
-        hint = "braces make a complex number; fill an array one element at a time"
         message = f"a complex number has 2 parts, not {len(parts)}"
-        raise CompileError("syntax", message, node.span, hint=hint)
+        raise CompileError("syntax", message, node.span, hint=_NO_LISTS)
     if parts[0] != parts[1] or parts[0] not in (INT, FLOAT):
         message = "a complex number is two floats or two ints, not {} and {}".format(*parts)
         raise CompileError("type", message, node.span)
@@ -68,6 +69,8 @@ def assignment(node: Assign, target: Type, value: Type) -> None:
         hint = _how_to_match(target, value)
         if isinstance(node.value, Binary) and node.value.operator == "~" and target.length:
             hint = hint or "a convolution of n and m elements has n + m - 1"
+        if isinstance(node.value, Braces) and target.length:
+            hint = _NO_LISTS
         raise CompileError("type", f"cannot assign {value} to {target}", node.span, hint=hint)
 
 
