@@ -66,10 +66,9 @@ def ted_designs(*, statements: int = 3, cycles: int = 16) -> SearchStrategy[ted.
     `statements` limits those of one task's outermost block.
     """
     _require_hypothesis()
-    from hypothesis import strategies
+    from hypothesis import strategies as st
 
-    seeds = strategies.integers(0, 2**32)
-    return seeds.map(lambda seed: ted.write(Random(seed), statements, cycles))
+    return st.integers(0, 2**32).map(lambda seed: ted.write(Random(seed), statements, cycles))
 
 
 def dspl_programs(

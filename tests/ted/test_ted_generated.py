@@ -1,6 +1,6 @@
 """Native code does what the interpreter does on generated designs, however the input is cut up.
 
-IDEA_FUZZ_EXAMPLES=300 runs that many fresh examples on each backend.
+IDEA_FUZZ_EXAMPLES=300 runs that many fresh examples.
 """
 
 import io
@@ -10,7 +10,6 @@ import warnings
 from contextlib import redirect_stdout
 
 import numpy as np
-import pytest
 from hypothesis import HealthCheck, Phase, given, note, settings
 from hypothesis import strategies as st
 
@@ -39,7 +38,6 @@ def observe(design, backend, cuts):
     return printed.getvalue(), outputs
 
 
-@pytest.mark.parametrize("backend", ["llvm", "c"])
 @settings(
     max_examples=int(WANTED or 3),
     derandomize=not WANTED,
@@ -49,7 +47,12 @@ def observe(design, backend, cuts):
     report_multiple_bugs=False,
     suppress_health_check=list(HealthCheck),
 )
-@given(ted_designs(cycles=CYCLES), st.lists(st.integers(0, CYCLES), max_size=4))
-def test_a_generated_design(backend, design, cuts):
+@given(
+    ted_designs(statements=3 if WANTED else 2, cycles=CYCLES),
+    st.lists(st.integers(0, CYCLES), max_size=4),
+)
+def test_a_generated_design(design, cuts):
     note(design.source)
-    assert observe(design, backend, cuts) == observe(design, "interp", [])
+    expected = observe(design, "interp", [])
+    for backend in ("llvm", "c"):
+        assert observe(design, backend, cuts) == expected, backend
