@@ -20,7 +20,7 @@ def parser() -> argparse.ArgumentParser:
     add("--tiny", action="store_true", help="tiny inputs, to check results: timings mean nothing")
     add("--json", type=Path, metavar="FILE", help="save the results")
     add("--markdown", action="store_true", help="print the table as Markdown")
-    add("--show", type=Path, metavar="FILE", help="print saved results, and measure nothing")
+    add("--show", type=Path, nargs="+", metavar="FILE", help="print saved results instead")
     return parser
 
 
@@ -38,13 +38,13 @@ def main() -> int:
         return 0
     try:
         rows = workloads.select(args.names, variants=args.variants)
-        saved = report.load(args.show) if args.show else None
+        saved = [report.load(path) for path in args.show or ()]
         if args.json and not args.json.parent.is_dir():
             raise ValueError(f"there is no folder '{args.json.parent}'")
     except (OSError, ValueError) as error:
         command.error(str(error))
     if saved:
-        print(report.markdown(saved) if args.markdown else report.text(saved))
+        print(report.markdown(*saved) if args.markdown else "\n\n".join(map(report.text, saved)))
         return 0
 
     settings = Settings(args.cpu, args.quick, args.skip_slow, args.tiny)
@@ -56,7 +56,7 @@ def main() -> int:
     run = report.Run(settings, describe_machine(), results)
     if args.json:
         args.json.write_text(json.dumps(report.as_json(run), indent=2) + "\n")
-    print(report.markdown(run) if args.markdown else report.conditions(run))
+    print(report.markdown(run) if args.markdown else report.footer(run))
     return int(any(result.has_errors for result in results))
 
 

@@ -48,7 +48,11 @@ def listing(rows: Sequence[Row]) -> str:
 
 
 def text(run: Run) -> str:
-    return "\n".join([*map(row_text, run.results), conditions(run)])
+    return "\n".join([*map(row_text, run.results), footer(run)])
+
+
+def footer(run: Run) -> str:
+    return f"{conditions(run)}\nCode for {_level(run)}."
 
 
 def row_text(result: Result) -> str:
@@ -65,33 +69,52 @@ def row_text(result: Result) -> str:
     return "\n".join([*lines, "  -> " + ", ".join([*summary, f"{result.rounds} rounds"]), ""])
 
 
-def markdown(run: Run) -> str:
-    table = [["Work", "Unit", "Idea", "Peers", "Ratio", "Target", "Verdict"], ["---"] * 7]
-    for result in run.results:
-        peers = ", ".join(f"{_name(peer)} {_figure(peer)}" for peer in result.peers)
-        ratio = f"{result.ratio:.2f}" if result.ratio else ""
-        ours = _figure(result.ours)
-        table.append(
-            [result.title, result.unit, ours, peers, ratio, _target(result), result.verdict]
-        )
-    return "\n".join([*(f"| {' | '.join(cells)} |" for cells in table), "", conditions(run)])
+def markdown(*runs: Run) -> str:
+    """One table, with the runs side by side. A variant's row says only what differs."""
+    header = ["Work", "Unit", "Target"]
+    for run in runs:
+        header += [f"Idea, {_level(run)}", "Fastest peer", "Ratio"]
+    found = [{result.name: result for result in run.results} for run in runs]
+    table, headline = [header, ["---"] * len(header)], None
+    for name, result in {r.name: r for run in runs for r in run.results}.items():
+        work, _, difference = result.title.partition("; ")
+        title = f"… {difference}" if difference and work == headline else result.title
+        headline = work
+        table.append([title, result.unit, _target(result)])
+        for results in found:
+            table[-1] += _cells(results[name]) if name in results else [""] * 3
+    return "\n".join([*(f"| {' | '.join(cells)} |" for cells in table), "", conditions(*runs)])
 
 
-def conditions(run: Run) -> str:
-    machine, settings = run.machine, run.settings
-    level = machine["levels"][-1] if settings.cpu == "native" else settings.cpu
-    versions = ", ".join(f"{name} {v or 'missing'}" for name, v in machine["versions"].items())
+def _cells(result: Result) -> list[str]:
+    fastest = result.fastest_peer
+    shown = (peer for peer in result.peers if peer is fastest or peer.aside or not peer.seconds)
+    ratio = f"{result.ratio:.2f}" if result.ratio else ""
+    return [
+        _figure(result.ours),
+        ", ".join(f"{_name(peer)} {_figure(peer)}" for peer in shown),
+        f"{ratio} **short**".lstrip() if result.verdict == "short" else ratio,
+    ]
+
+
+def conditions(*runs: Run) -> str:
     lines = [
         "Medians of interleaved rounds, ± half the interquartile range. "
-        "Ratios are to the fastest peer that is not aside.",
-        f"{machine['processor']}, {machine['cores']} cores, {level}.",
-        f"{versions}.",
+        "Ratios are to the fastest peer that is not aside."
     ]
-    if settings.quick:
-        lines.append("A quick run: the peers were not tuned.")
-    if settings.tiny:
-        lines.append("Tiny inputs: the timings mean nothing.")
-    return "\n".join(lines)
+    for run in runs:
+        machine = run.machine
+        versions = ", ".join(f"{name} {v or 'missing'}" for name, v in machine["versions"].items())
+        lines += f"{machine['processor']}, {machine['cores']} cores.", f"{versions}."
+        if run.settings.quick:
+            lines.append("A quick run: the peers were not tuned.")
+        if run.settings.tiny:
+            lines.append("Tiny inputs: the timings mean nothing.")
+    return "\n".join(dict.fromkeys(lines))
+
+
+def _level(run: Run) -> str:
+    return run.machine["levels"][-1] if run.settings.cpu == "native" else run.settings.cpu
 
 
 def _name(score: Score) -> str:

@@ -16,7 +16,7 @@ sys.path.insert(0, str(ROOT))  # the benchmarks are not installed
 from bench import harness, report, workloads  # noqa: E402
 from bench.model import Array, Call, Contestant, Problem, Row, Settings  # noqa: E402
 from bench.peers.gcc import run_tool  # noqa: E402
-from bench.results import Result  # noqa: E402
+from bench.results import Result, Score  # noqa: E402
 
 TINY = Settings(tiny=True)
 EXPECTED = np.array([1.0, 2.0, 3.0])
@@ -91,6 +91,23 @@ def test_the_command_saves_its_results(tmp_path: Path) -> None:
     results = json.loads(saved.read_text())
     assert results["format_version"] == report.FORMAT_VERSION
     assert results["machine"]["versions"]["numpy"] == np.__version__
+
+
+def test_saved_runs_are_shown_side_by_side() -> None:
+    def result(name, title, seconds):
+        ours = Score("Idea", "ok", seconds=seconds, figure=100 / seconds, spread=0.02)
+        peers = [Score(f"P{n}", "ok", seconds=n, figure=100 / n, spread=0.04) for n in (2, 4)]
+        return Result(name, title, "M/s", 1.5, None, ours, [*peers, Score("Gone", "missing")])
+
+    machine = {"processor": "X", "cores": 2, "levels": ["avx2", "avx512"], "versions": {}}
+    both = [result("a", "Work", 1), result("a-odd", "Work; odd", 1)]
+    narrow = report.Run(Settings("avx2"), machine, [result("a", "Work", 2)])
+    lines = report.markdown(report.Run(Settings(), machine, both), narrow).splitlines()
+    assert "| Idea, avx512 | Fastest peer | Ratio | Idea, avx2 |" in lines[0]
+    peers = "P2 50.0 ±2%, Gone missing"
+    wide = f"M/s | 1.5 | 100 ±1% | {peers} | 2.00"
+    assert lines[2] == f"| Work | {wide} | 50.0 ±1% | {peers} | 1.00 **short** |"
+    assert lines[3] == f"| … odd | {wide} |  |  |  |"
 
 
 # Compiling is what takes the time, so rows that only repeat another's program are left out.
