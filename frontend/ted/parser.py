@@ -1,9 +1,11 @@
 """Parses Ted."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
+from functools import cache
 from typing import TypeVar
 
 from idea import limits
@@ -51,6 +53,12 @@ def number_of(literal: Number) -> tuple[int, bool]:
     return number * PICOSECONDS.get(match[2], 1), bool(match[2])
 
 
+@cache
+def _precedence_without(*operators: str) -> Mapping[str, int]:
+    levels = enumerate(Parser.LEVELS)
+    return {sign: n for n, signs in levels for sign in signs.split() if sign not in operators}
+
+
 class Parser(ExpressionParser):
     LEXICON = Lexicon(tuple(_OPERATORS.split()), frozenset(_KEYWORDS.split()))
     LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
@@ -85,9 +93,17 @@ class Parser(ExpressionParser):
         generic.value = self.generic_argument() if self.accept("=") else None
         return generic
 
-    def generic_argument(self) -> Expr:
-        with self.nested():
-            return self.binary(self.LEVELS.index("+ -"))
+    def generic_argument(self, may_shift: bool = True) -> Expr:
+        """Where the closing '>' can have another after it, '>>' is not a shift."""
+        with self.nested(), self.without(">", ">=", *([] if may_shift else [">>"])):
+            return self.binary()
+
+    @contextmanager
+    def without(self, *operators: str) -> Iterator[None]:
+        """Makes every binary operator known but these."""
+        outer, self._precedence = self._precedence, _precedence_without(*operators)
+        yield
+        self._precedence = outer
 
     def close_angle(self) -> None:
         token = self.peek()
@@ -109,9 +125,9 @@ class Parser(ExpressionParser):
     def typed(self, role: str) -> Declared:
         name = self.expect_name()
         self.expect(":")
-        return Declared(name.span, role, name.name, self.type())
+        return Declared(name.span, role, name.name, self.type(may_shift=role != "generic"))
 
-    def type(self) -> Expr:
+    def type(self, may_shift: bool = True) -> Expr:
         first = self.peek().span
         with self.nested():
             if self.accept("["):
@@ -124,7 +140,7 @@ class Parser(ExpressionParser):
             if name != "uint":
                 return syntax.TypeName(first, name)
             self.expect("<")
-            width = self.generic_argument()
+            width = self.generic_argument(may_shift)
             self.close_angle()
             return syntax.TypeName(self.since(first), name, width)
 
@@ -252,7 +268,7 @@ class Parser(ExpressionParser):
         return syntax.Assign(self.since(target.span), target, value)
 
     def expression(self) -> Expr:
-        with self.nested():
+        with self.nested(), self.without():
             value = self.binary()
             if not self.at("@"):
                 return value
@@ -267,7 +283,7 @@ class Parser(ExpressionParser):
         node, count = self.prefixed(), 0
         while self.accept("as"):
             limits.NESTING.check(count := count + 1, node.span)
-            type = self.type()
+            type = self.type(may_shift=False)
             node = syntax.Cast(self.since(node.span), node, type)
         return node
 

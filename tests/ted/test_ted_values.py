@@ -165,3 +165,17 @@ def test_a_value_that_a_port_cannot_hold_is_refused(type, value):
     with pytest.raises(idea.InputError, match="cannot hold") as caught:
         program([0, value])
     assert caught.value.name == "a"
+
+
+def test_widths_and_generics_take_whole_expressions():
+    source = """
+    mod ones<N: u32 = 1 << 2, UNUSED: uint<4>= 0> { out x: uint<N>, x = ~0; }
+    mod given<N: uint<4>> { out x: u8, x = N; }
+    mod top { out a: u8, out b: u8, out c: u8, out d: u8, out e: uint<12 >> 1>, out f: bit,
+        ones p { x: a };
+        ones<16 >> 2 | 1, 1 < 2> q { x: b };
+        ones<if 3 > 2 { 2 } else { 1 }> r { x: c };
+        given<19 as uint<4>> s { x: d };
+        e = ~0; f = a as uint<4>>d; }"""
+    got = outputs(source, tokens=1)
+    assert got == {"a": [15], "b": [31], "c": [3], "d": [3], "e": [63], "f": [1]}
