@@ -16,7 +16,7 @@ from idea.dialects import ranges, timed
 from idea.dialects.builder import Build, integer_of
 from idea.dialects.locations import location_of, span_of
 from idea.dialects.timed import Kind
-from idea.frontend.ted.types import Type
+from idea.frontend.ted.types import BIT, Type
 from idea.frontend.ted.values import Memory, Place
 from idea.graphs import components
 
@@ -46,6 +46,11 @@ class Signal:
         return self.source.origin if self.source else self
 
 
+def _events(task: Memory) -> set[Signal | None]:
+    """None stands for every `in` port whose source is not known yet, since they may share one."""
+    return {None if signal.origin.is_input else signal.origin for signal in task.triggers}
+
+
 class Design:
     def __init__(self, op: timed.DesignOp) -> None:
         self.op, self.period = op, int(op.period.value.data)
@@ -56,6 +61,8 @@ class Design:
         """Every time at which something happens is a multiple of this."""
         self.size = 0
         self._tables: dict[tuple[int, ...], SSAValue] = {}
+        self._probes: dict[Signal, Signal] = {}
+        self._retries: dict[Signal, Place] = {}
 
     def grow(self, span: Span, ops: int = 4) -> None:
         """Instances and calls are written out, so a small source can stand for a huge design."""
@@ -69,6 +76,23 @@ class Design:
         self.signals.append(Signal(type, op))
         return self.signals[-1]
 
+    def hidden_signal(self, name: str, type: Type, span: Span) -> Signal:
+        signal = self.signal(name, type, span)
+        signal.op.hidden = ranges.flag(True)
+        return signal
+
+    def seen_from_outside(self, signal: Signal, reader: Memory, span: Span) -> Signal:
+        """An instance's signal, for a task of a module around it. Where a handler of the instance
+        may just have written it for the same event, the reader gets a port wired to it."""
+        events = _events(reader)
+        if not any(signal in task.writes and events & _events(task) for task in self.tasks):
+            return signal
+        if signal not in self._probes:
+            probe = self.hidden_signal(f"{signal.op.label.data}.probe", signal.type, span)
+            self.wire(signal, probe)
+            self._probes[signal] = probe
+        return self._probes[signal]
+
     def wire(self, source: Signal, port: Signal) -> None:
         port.source = source
         self.b.insert(timed.WireOp(source.op.result, port.op.result))
@@ -77,10 +101,13 @@ class Design:
         """Its place among the tasks is where it is `add`ed."""
         op = timed.TaskOp(kind, [signal.op.result for signal in signals])
         op.location = location_of(span)
-        return Memory(self, op)
+        return Memory(self, op, signals)
 
-    def add(self, task: Memory) -> None:
+    def add(self, task: Memory, span: Span) -> None:
         if task.task.kind == Kind.CONTINUOUS:
+            if task.failed is not None:
+                retry = self.hidden_signal("retry", BIT, span)
+                self._retries[retry], task.reads[retry] = task.failed, None
             task.task.operands = [signal.op.result for signal in task.reads]
         self.tasks.append(task)
 
@@ -94,6 +121,7 @@ class Design:
         for signal in self.signals:
             if signal.reaches:
                 signal.op.properties["history"] = IntegerAttr(self._depth(signal), i64)
+        self._retry_failures()
         self._require_wakeable()
         self._count_runs()
         if self._tables:
@@ -102,6 +130,14 @@ class Design:
                 _write_runs(b, table, words)
         for task in self.tasks:
             self.b.insert(task.task)
+
+    def _retry_failures(self) -> None:
+        """A continuous task that failed before time 0, and has not run since, runs at time 0."""
+        if self._retries:
+            task = Memory(self, timed.TaskOp(Kind.START), ())
+            for retry, failed in self._retries.items():
+                task.store(retry.place, failed)
+            self.tasks.append(task)
 
     def _depth(self, signal: Signal) -> int:
         depths = (DEFAULT_HISTORY if r is None else r // self.grain + 2 for r in signal.reaches)

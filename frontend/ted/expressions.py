@@ -202,7 +202,11 @@ class Expressions(ABC):
         if (meaning := instance.own(node.field)) is None:
             hint = did_you_mean(node.field, instance.own_names)
             raise CompileError("name", f"the instance has no '{node.field}'", node.span, hint=hint)
-        return self._variable(meaning, node.field, node.span)
+        value = self._variable(meaning, node.field, node.span)
+        is_shared = isinstance(meaning, Variable) and meaning.role == "inout"
+        if isinstance(value, Place) and value.signal and value.ago is None and not is_shared:
+            return self.m.design.seen_from_outside(value.signal, self.m, node.span).place
+        return value
 
     def field(self, base: Value, node: Member) -> Value:
         struct = base.type
@@ -232,15 +236,16 @@ class Expressions(ABC):
         past, self._past = self._past, None
         index = self.value(node.parts[0])
         self._past, b = past, self.b
-        signed = integer_type(index, node.parts[0].span).signed
+        type = integer_type(index, node.parts[0].span)
         if isinstance(index, Known):
             if 0 <= index.number < size:
                 return index
             self.shared.sources.warn(f"this index is out of bounds for {of}", node.parts[0].span)
         self.m.locate(node.span)
         word = self.ops.saturated(index)
-        message = f"index {'{}' if signed else '{u}'} is out of bounds for {of}"
-        self.m.check(b.compare("ult", word, size), message, word)
+        if type.signed or 2**type.bits > size:
+            message = f"index {'{}' if type.signed else '{u}'} is out of bounds for {of}"
+            self.m.check(b.compare("ult", word, size), message, word)
         return Word(U64, b.arith("minui", word, size - 1))
 
     def bit_range(self, type: Type, node: Subscript | syntax.Slice) -> tuple[Value, Int]:

@@ -9,7 +9,6 @@ from functools import partial
 
 from idea import limits
 from idea.diagnostics import CompileError, Span, did_you_mean
-from idea.dialects import ranges
 from idea.dialects.timed import Kind
 from idea.frontend.expressions import Expr, Member, Name
 from idea.frontend.ted import syntax
@@ -70,7 +69,7 @@ class Instance(Scope):
         code = Statements(memory, self, self.whole.shared, untimed)
         with code.region():
             yield code
-        self.design.add(memory)
+        self.design.add(memory, span)
 
     @contextmanager
     def scratch(self, span: Span, untimed: str = "a constant") -> Iterator[Statements]:
@@ -244,8 +243,8 @@ class Instance(Scope):
         elif port.role == "in":
             source = self._whole_signal(outside)
             if source is None or source.type.words != inside.type.words:
-                source = self.design.signal(f"{inside.op.label.data}.connection", inside.type, span)
-                source.op.hidden = ranges.flag(True)
+                label = f"{inside.op.label.data}.connection"
+                source = self.design.hidden_signal(label, inside.type, span)
                 with self.task(Kind.CONTINUOUS, span, _CONTINUOUS) as code:
                     code.m.store(source.place, code.as_type(outside, inside.type))
             require_storable(source.type, inside.type, span)

@@ -204,7 +204,8 @@ class Statements(Assignments):
         def iteration() -> SSAValue:
             with self.region():
                 self.run(node.body)
-            return b.both(self._exit_is(_Exit.NONE), b.proceed(256))
+            goes_on = b.both(self.m.has_not_failed(), self._exit_is(_Exit.NONE))
+            return b.both(goes_on, b.proceed(256))
 
         call.loops += 1
         b.repeat(iteration)

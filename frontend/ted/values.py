@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from xdsl.ir import SSAValue
 from idea.diagnostics import CompileError, Span
 from idea.dialects import ranges, timed
 from idea.dialects.affine import Affine
-from idea.dialects.builder import Build, Index
+from idea.dialects.builder import Build, Index, Values
 from idea.dialects.locations import location_of
 from idea.frontend.ted.types import U64, Array, Int, Type, is_narrow
 
@@ -74,11 +74,13 @@ Value = Known | Word | Place
 class Memory:
     """Builds the body of one task."""
 
-    def __init__(self, design: Design, task: timed.TaskOp) -> None:
-        self.design, self.task = design, task
+    def __init__(self, design: Design, task: timed.TaskOp, triggers: Sequence[Signal]) -> None:
+        self.design, self.task, self.triggers = design, task, triggers
         self.b = Build(task.body.block, location=task.location)
         self.reads: dict[Signal, None] = {}
         self.writes: dict[Signal, None] = {}
+        self.failed: Place | None = None
+        """Of a continuous task that can fail: whether its latest run did, before time 0."""
 
     def locate(self, span: Span) -> None:
         self.b.location = location_of(span)
@@ -97,8 +99,24 @@ class Memory:
 
     def check(self, ok: SSAValue, message: str, *values: SSAValue) -> None:
         b = self.b
-        now = b.arith("maxsi", b.insert(timed.NowOp()).result, 0)
-        b.insert(ranges.CheckOp(ok, f"{message}, at {{}} ps", [*map(b.index, (*values, now))]))
+        now = b.insert(timed.NowOp()).result
+        if self.task.kind == timed.Kind.CONTINUOUS:
+            # Before time 0 it reads signals that have yet to settle, and inputs that are not given.
+            failed = self._failure_flag()
+            self.store(failed, Word(U64, b.select(ok, self.load(failed), 1)))
+            ok = b.arith("ori", ok, b.compare("slt", now, 0))
+        time = b.arith("maxsi", now, 0)
+        b.insert(ranges.CheckOp(ok, f"{message}, at {{}} ps", [*map(b.index, (*values, time))]))
+
+    def _failure_flag(self) -> Place:
+        if self.failed is None:
+            self.failed = Place(U64, self.design.b.local("failed", [1], i64, kept=True))
+            front = Build.at_start(self.task.body.block)
+            front.write(front.constant(0, i64), self.failed.array, [front.constant(0)])
+        return self.failed
+
+    def has_not_failed(self) -> SSAValue | None:
+        return None if self.failed is None else self.b.compare("eq", self.load(self.failed), 0)
 
     def load(self, place: Place, offset: Index = 0) -> SSAValue:
         at = self.b.index(place.at + offset)
@@ -150,6 +168,16 @@ class Memory:
             self.store(signal, value)
 
     def store(self, target: Place, value: Value) -> None:
+        def write() -> Values:
+            self._store(target, value)
+            return ()
+
+        if target.signal is not None and (is_sound := self.has_not_failed()) is not None:
+            self.b.choose(is_sound, write, tuple)
+        else:
+            write()
+
+    def _store(self, target: Place, value: Value) -> None:
         b = self.b
         if target.signal is not None:
             self.writes[target.signal] = None
@@ -160,7 +188,7 @@ class Memory:
             word = self.b.constant(0, i64) if is_zero(value) else self.word(value)
             self.fill(whole, lambda _: word)
             if whole is not target:
-                self.store(target, whole)
+                self._store(target, whole)
         elif target.signal is None:
             source = self.place(value)
             self.fill(target, lambda number: self.load(source, number))

@@ -160,3 +160,67 @@ def test_inputs_may_arrive_in_blocks_of_unequal_length(backend):
     stream = program.start()
     parts = [stream.push({"a": a[:5], "b": b[:2]}), stream.push({"a": a[5:], "b": b[2:]})]
     assert np.concat([part["y"] for part in parts]).tolist() == [0, *(a[1:] + b[:-1])]
+
+
+REGISTER = "mod reg { in clk: bit, in d: u8, out q: u8, on rising(clk) { q = d; } }"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_register_that_reads_into_an_instance_does_not_race(order):
+    items = "reg u { clk: clk, d: d };", "on rising(clk) { y = u.q; }"
+    source = (
+        f"{REGISTER} mod top {{ in clk: bit, in d: u8, out y: u8, {' '.join(items[::order])} }}"
+    )
+    assert outputs(source, {"d": [1, 2, 3]}, clock="clk") == {"y": [0, 1, 2]}
+
+
+def test_a_deep_read_does_not_race_where_two_ports_share_a_clock():
+    source = """
+    mod bank { in clk: bit, let cells: [u8; 2] = [0, 7];
+        on rising(clk) { cells[1] = cells[1] + 1; } }
+    mod shell { in clk: bit, bank b { clk: clk }; }
+    mod pair { in one: bit, in two: bit, out y: u8, out late: u8,
+        shell s { clk: one };
+        on rising(two) { y = s.b.cells[1]; late = s.b.cells[1] @ +1ns; } }
+    mod top { in clk: bit, out y: u8, out late: u8,
+        pair p { one: clk, two: clk, y: y, late: late }; }"""
+    assert outputs(source, tokens=3, clock="clk") == {"y": [7, 8, 9], "late": [8, 9, 10]}
+
+
+def test_a_handler_that_an_instance_triggers_sees_all_that_it_wrote():
+    source = """
+    mod worker { in clk: bit, out done: bit, out n: u8,
+        on rising(clk) { done = !done; n = n + 1; } }
+    mod top { in clk: bit, out y: u8, worker w { clk: clk }; on rising(w.done) { y = w.n; } }"""
+    assert outputs(source, tokens=4, clock="clk") == {"y": [1, 1, 3, 3]}
+
+
+def test_an_assignment_does_not_fail_on_what_has_yet_to_settle():
+    source = """mod m { in a: u8, in b: u8, out q: u8, out r: u8, out cell: u8, out old: u8,
+        out wide: uint<100>, const CELLS: [u8; 3] = [4, 5, 6]; let d: u8; let s: u8 = 9;
+        q = a / b; r = 10 % d; d = a + 1; cell = CELLS[b - 1]; s = 60 / b;
+        wide = (1 << 99) / b as uint<100>;
+        on change(b) { old = s @ -1; } }"""
+    assert outputs(source, {"a": [6, 7], "b": [2, 3]}) == {
+        "q": [3, 2],
+        "r": [3, 2],
+        "cell": [5, 6],
+        "old": [9, 30],
+        "wide": [2**98, 2**99 // 3],
+    }
+
+
+def test_a_search_that_runs_off_its_table_before_time_0_ends():
+    source = """mod m { in key: u8, out at: u32, const KEYS: [u8; 3] = [4, 5, 6];
+        fn find(k: u8) -> u32 { let i = 0; loop { if KEYS[i] == k { return i; } i = i + 1; } }
+        at = find(key); }"""
+    assert outputs(source, {"key": [6, 4]}) == {"at": [2, 0]}
+
+
+@pytest.mark.parametrize(("b", "time"), [([0, 1], 0), ([1, 0], 10000)])
+def test_an_assignment_fails_once_time_has_begun(b, time):
+    source = """mod m { in b: u8, out y: u8, out z: u8,
+        z = 10 / (b + 1);
+        y = 10 / b;  // <-
+    }"""
+    assert run_error(source, {"b": b}) == f"division by zero, at {time} ps"
