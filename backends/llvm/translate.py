@@ -98,7 +98,9 @@ class _Translation:
         function.linkage, function.attributes = "internal", _Attributes()
         # Otherwise LLVM splits 512-bit vectors on processors that it thinks prefer 256.
         widths = f'"prefer-vector-width"="{bits}"', f'"min-legal-vector-width"="{bits}"'
-        for attribute in ("nounwind", '"no-builtins"', *widths, *attributes):
+        # Without one LLVM cannot align the stack, and a spilled vector lies across cache lines.
+        frame = '"frame-pointer"="all"'
+        for attribute in ("nounwind", '"no-builtins"', frame, *widths, *attributes):
             function.attributes.add(attribute)
         return function
 

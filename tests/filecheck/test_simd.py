@@ -41,3 +41,13 @@ def test_result_matches_scalar_code(name):
     scalar = idea.compile(program(name), vectorize="none")(x)
     for cpu in host_cpus():
         np.testing.assert_array_equal(idea.compile(program(name), cpu=cpu)(x), scalar, err_msg=cpu)
+
+
+def test_spilled_vectors_are_aligned(tmp_path, capsys):
+    # Forty coefficients do not fit in the registers.
+    terms = " + ".join(f"c[{n}] * [f]y(-{n % 3 + 1}) * [f]x(-{n})" for n in range(40))
+    (tmp_path / "p.idea").write_text(f"y main(stream float [f]x, float c[n]) {{ [f]y = {terms}; }}")
+    shapes = ["--shape", "x=16", "--shape", "c=40"]
+    assert opt.main([str(tmp_path / "p.idea"), *shapes, "--cpu", "avx512", "-t", "asm"]) == 0
+    spills = re.findall(r"vmov([au])ps\s+%zmm\d+, -?\d*\(%r[sb]p\)", capsys.readouterr().out)
+    assert set(spills) == {"a"}
