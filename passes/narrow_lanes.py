@@ -18,6 +18,7 @@ from idea.passes.simplify import simplify
 
 _WRAPPING = ("addi", "subi", "muli", "andi", "ori", "xori")
 _UNSIGNED_FORMS = {"minsi": "minui", "maxsi": "maxui", "divsi": "divui", "remsi": "remui"}
+_DIVISIONS = ("divsi", "divui", "remsi", "remui")
 _EXACT_IN_FLOAT = 1 << 20
 _FEWEST_BITS = 10
 
@@ -88,9 +89,9 @@ def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
     bits = next(filter(fits, range(15, _FEWEST_BITS - 1, -1)), None)
     if not sums or bits is None or all(Bounds().of(value).within(0, 0xFFFF) for value in sums):
         return []
-    if any(term in data for load in loads for term in load.terms):
-        return []
     rest = [inner for inner in body.ops if not data.isdisjoint(inner.operands)]
+    if not all(_is_harmless(inner, data) for inner in rest):
+        return []
     masks: dict[SSAValue, SSAValue] = {}
     values: dict[SSAValue, SSAValue] = {}
     combined: SSAValue | None = None
@@ -114,6 +115,15 @@ def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
     assert body.last_op is not None
     body.last_op.attributes[SHORTCUT] = UnitAttr()
     return list(masks.values())
+
+
+def _is_harmless(op: Operation, wrong: set[SSAValue]) -> bool:
+    """Whether running an op on wrong values does nothing that running it again cannot undo."""
+    if isinstance(op, ranges.StoreOp):
+        return wrong.isdisjoint(op.terms)
+    if op.name.removeprefix("arith.") in _DIVISIONS:
+        return integer_of(op.operands[1]) is not None
+    return effects.is_pure(op)
 
 
 class _Narrower:

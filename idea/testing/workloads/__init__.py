@@ -20,6 +20,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         filters.family_recurrence,
         filters.compaction,
         arrays.matrix_product,
+        arrays.pixelwise,
         arrays.window,
         arrays.stencils,
         arrays.transform,

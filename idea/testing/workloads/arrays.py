@@ -1,5 +1,7 @@
 """Workloads on matrices and images."""
 
+import math
+
 from idea.testing.tolerances import Tolerance
 from idea.testing.workloads.sheet import WORK, Sheet, is_integer
 
@@ -38,19 +40,34 @@ def matrix_product(sheet: Sheet) -> str:
     return "y"
 
 
-def _image(sheet: Sheet, type: str, terms: int) -> tuple[int, int]:
-    """Add the input, sized for this many terms a pixel."""
-    columns = sheet.size(16, 150)
-    rows = sheet.size(10, min(80, WORK // 4 // (terms * columns)))
-    _input(sheet, type, "x[r][c]", rows, columns)
-    return rows, columns
+def _image(sheet: Sheet, type: str, terms: int) -> tuple[int, int, str]:
+    """Add the input, sized for this many terms a pixel. Gives its size and its channel's index."""
+    columns, channels = sheet.size(16, 150), sheet.random.choice(((), (), (), (3,), (2,), (4,)))
+    rows = sheet.size(10, min(80, WORK // 4 // (terms * columns * math.prod(channels))))
+    channel = "[k]" * len(channels)
+    _input(sheet, type, f"x[r][c]{channel}", rows, columns, *channels)
+    return rows, columns, channel
+
+
+def pixelwise(sheet: Sheet) -> str:
+    """Arithmetic on two images whose sums may not fit a pixel, as a value, divisor or index."""
+    type, shape = sheet.pick("unsigned short", *_PIXELS), (sheet.size(2, 9), sheet.size(16, 150))
+    _input(sheet, type, "x[r][c]", *shape)
+    sheet.parameter(type, "b[r][c]", *shape)
+    total = sheet.joined("+", "x[r][c]", *sheet.random.sample(("b[r][c]", "x[r][c]", "1"), 2))
+    use = sheet.pick(
+        *("({}) / 3", "({}) >> 2", "x[r][c] / max({}, 1)", "1000 % (abs({}) + 1)"),
+        *("constrain(abs({}), 200000) / 2", "b[r][abs({}) % #c]", "{} > 60000 ? 1 : b[r][c]"),
+    )
+    sheet.add(f"{type} y[r][c] = {use.format(total)};")
+    return "y"
 
 
 def window(sheet: Sheet) -> str:
     """The least, the greatest or the sum of a rectangle around each pixel."""
     type = sheet.pick(*_PIXELS, "float")
     height, width = sheet.random.randint(1, 7), sheet.random.randint(2, 7)
-    rows, columns = _image(sheet, type, height * width)
+    rows, columns, channel = _image(sheet, type, height * width)
     sheet.range(u=height, v=width)
     if sheet.one_in(2):
         at = "[r][c]"
@@ -61,7 +78,7 @@ def window(sheet: Sheet) -> str:
         sheet.range(i=(rows - height) // step + 1, j=(columns - width) // step + 1)
         scale = "2 * " * (step == 2)
         term = f"x[{sheet.joined('+', f'{scale}i', 'u')}][{sheet.joined('+', f'{scale}j', 'v')}]"
-    collapse = sheet.pick("+=", ">?=", "<?=")
+    at, term, collapse = at + channel, term + channel, sheet.pick("+=", ">?=", "<?=")
     sheet.add(f"{sheet.pick('', '', type, 'int')} y{at} {collapse} {term};")
     if collapse == "+=" and is_integer(type) and not sheet.one_in(3):
         sheet.add(f"{type} z{at} = y{at} / {height * width};")
@@ -72,7 +89,7 @@ def window(sheet: Sheet) -> str:
 def stencils(sheet: Sheet) -> str:
     """Two weighted sums of neighbours in series, each divided as an integer."""
     type = sheet.pick(*_PIXELS)
-    rows, columns = _image(sheet, type, 6)
+    rows, columns, channel = _image(sheet, type, 6)
     sizes, is_clamped = {"r": rows, "c": columns}, sheet.one_in(2)
     at = {"r": "r", "c": "c"}
     for source, name, along in zip("xy", "yz", sheet.random.sample("rc", 2)):
@@ -87,14 +104,14 @@ def stencils(sheet: Sheet) -> str:
             index = f"{at[along]} + {tap}"
             if is_clamped:
                 index = f"clamp({index} - {taps // 2}, 0, #{along} - 1)"
-            read = source + "[{r}][{c}]".format_map({**at, along: index})
+            read = source + "[{r}][{c}]".format_map({**at, along: index}) + channel
             terms.append(read if weight == 1 else sheet.joined("*", f"({weight})", read))
         divisor = sheet.random.choice((sum(weights) or 1, sum(weights) or 1, 3, 7, 16, 255, -3))
         rounding = sheet.pick("", "", f" + {abs(divisor) // 2}")
         value = f"({sheet.joined('+', *terms)}{rounding}) {sheet.pick(*'/////%')} {divisor}"
         value = sheet.pick(value, value, value, f"clamp({value}, 0, 255)", f"abs({value})")
         declared = sheet.pick(type, type, "", sheet.pick(*_PIXELS))
-        sheet.add(f"{declared} {name}[{at['r']}][{at['c']}] = {value};")
+        sheet.add(f"{declared} {name}[{at['r']}][{at['c']}]{channel} = {value};")
     return sheet.pick("z", "z", "z", "y, z")
 
 

@@ -90,6 +90,9 @@ class Sheet:
         lowest, highest = self.random.choice(
             ((0.1, 0.1), (0.0, 0.0), (0.5, 0.5), (0.01, 0.97), (0.97, 0.01))
         )
+        if self.one_in(3):
+            # A sensor with bits to spare, and a few hot pixels.
+            anything, lowest, highest = (anything >> 4) & (limits.max >> 4), 0.002, 0.005
         chance = random.random(shape)
         ends = [dtype.type(limits.min), dtype.type(limits.max)]
         return np.asarray(np.select([chance < lowest, chance > 1 - highest], ends, anything), dtype)
