@@ -35,10 +35,10 @@ def walk(root: Operation | Block) -> Iterator[Operation]:
 
 def statements(block: Block) -> Iterator[Operation]:
     """The ops of a program, those in branches, loops and functions included, but not the bodies
-    of equations."""
+    of equations or of a timed design."""
     for op in list(block.ops):
         yield op
-        if not isinstance(op, stream.EquationOp):
+        if not isinstance(op, stream.EquationOp) and op.dialect_name() != "timed":
             for region in op.regions:
                 yield from statements(region.block)
 
