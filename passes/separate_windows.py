@@ -1,5 +1,6 @@
 """Splits a collapse over a rectangular window into one down the rows and one along them."""
 
+import math
 from dataclasses import dataclass
 
 from xdsl.dialects import memref
@@ -11,7 +12,7 @@ from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
 from idea.dialects.module import target_of
 from idea.dialects.types import is_real
-from idea.passes.analysis.accesses import is_inside
+from idea.passes.analysis.accesses import column_axis, is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents
 from idea.passes.base import Pass, functions
@@ -50,14 +51,15 @@ def _separate(op: collapse.ReduceOp) -> None:
     if (sizes[0] - 1) * (sizes[1] - 1) < 4:
         return
     body, bounds = around.body.block, Bounds()
-    *outer, column = body.args
+    axis = column_axis(around)
+    outer, columns = body.args[:axis], body.args[axis:]
     loads = [o for o in find(op, ranges.LoadOp) if o.result in dependents(body, op.body.block.args)]
     stored = {store.buffer for store in find(around, ranges.StoreOp)}
-    if len(loads) != 1 or loads[0].buffer in stored or find(op, ranges.CheckOp):
+    if not outer or len(loads) != 1 or loads[0].buffer in stored or find(op, ranges.CheckOp):
         return
     (load,), term = loads, op.terms[0]
     for down, along in (op.body.block.args, op.body.block.args[::-1]):
-        sideways, upright = dependents(body, [column, along]), dependents(body, [*outer, down])
+        sideways, upright = dependents(body, [*columns, along]), dependents(body, [*outer, down])
         moving = Affine(0, {t: s for t, s in load.address.strides.items() if t in sideways})
         if any(t in upright for t in moving.strides) or not _is_function_of(
             term, load.result, around
@@ -65,8 +67,9 @@ def _separate(op: collapse.ReduceOp) -> None:
             continue
         low, high = bounds.of_form(moving)
         width, rows = high - low + 1, [bounds.of(index).high + 1 for index in outer]
-        uses_both = not sideways.isdisjoint(moving.strides) and column in _roots(moving, around)
-        if uses_both and width <= bounds.of(column).high + 1 + 2 * sizes[along.index]:
+        length, *channels = (bounds.of(index).high + 1 for index in columns)
+        widest = (length + 2 * sizes[along.index]) * math.prod(channels)
+        if _roots(moving, around).issuperset(columns) and width <= widest:
             _rewrite(
                 around,
                 op,
@@ -101,10 +104,8 @@ def _rewrite(
     row_start: Affine,
     shape: list[int],
 ) -> None:
-    b, (type,), size = Build.before(around), op.result_types, 1
-    for extent in shape:
-        size *= extent
-    if size > 2**28:
+    b, (type,), axis = Build.before(around), op.result_types, len(shape) - 1
+    if (size := math.prod(shape)) > 2**28:
         return
     remark(op, "separate-windows", "separated into columns and rows")
     partial = b.insert(memref.AllocOp([], [], MemRefType(type, [size]))).memref
@@ -116,18 +117,19 @@ def _rewrite(
             address = address * extent + index
         return address
 
-    def one_way(b: Build, axis: int) -> collapse.ReduceOp:
+    def one_way(b: Build, way: int) -> collapse.ReduceOp:
         return b.insert(
-            collapse.ReduceOp(op.operators, [op.extents[axis]], [type], reorder=bool(op.reorder))
+            collapse.ReduceOp(op.operators, [op.extents[way]], [type], reorder=bool(op.reorder))
         )
 
     earlier = [
         o for o in around.body.ops if o.is_before_in_block(op) and not o.regions and o.results
     ]
-    with b.map([*around.extents[:-1], shape[-1]]) as indices:
-        values: dict[SSAValue, SSAValue] = dict(
-            zip(around.body.block.args, [*indices[:-1], b.constant(0)])
-        )
+    with b.map([*around.extents[:axis], shape[-1]]) as indices:
+        values: dict[SSAValue, SSAValue] = {
+            arg: indices[arg.index] if arg.index < axis else b.constant(0)
+            for arg in around.body.block.args
+        }
         copy_ops(earlier, b, values)
         vertical = one_way(b, down)
         with b.inside(vertical.body.block) as (i,):
@@ -149,6 +151,6 @@ def _rewrite(
     with b.inside(horizontal.body.block) as (j,):
         values = {arg: b.constant(0) if arg.index == down else j for arg in op.body.block.args}
         copy_ops(op.body.ops, b, values)
-        at = place([*around.body.block.args[:-1], column.substitute(values)])
+        at = place([*around.body.block.args[:axis], column.substitute(values)])
         b.insert(collapse.YieldOp([b.load(partial, at)]))
     replace(op, horizontal.results)

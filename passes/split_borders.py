@@ -8,6 +8,7 @@ from xdsl.ir import Operation, SSAValue
 from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
+from idea.passes.analysis.accesses import column_axis
 from idea.passes.analysis.bounds import Bounds, is_integer
 from idea.passes.base import Pass, functions
 from idea.passes.remarks import remark
@@ -21,7 +22,7 @@ _SHORTEST = 32
 
 @dataclass(frozen=True)
 class SplitBorders(Pass):
-    """Cut the last dimension of a map where its clamps and comparisons of the index change their
+    """Cut the rows of a map where its clamps and comparisons of the column change their
     outcome. In the interior they fold away, and its loads become contiguous.
 
         map (%c < 100) { x[clamp(%c - 1)] }    ->    map (%c < 1) {...}  map (%c < 99) { x[%c] }
@@ -50,7 +51,8 @@ def _unclamped(value: SSAValue, index: SSAValue, bounds: Bounds) -> Affine:
 
 
 def _split(op: ranges.MapOp) -> bool:
-    index, size, bounds = op.body.block.args[-1], integer_of(op.extents[-1]), Bounds()
+    axis, bounds = column_axis(op), Bounds()
+    index, size = op.body.block.args[axis], integer_of(op.extents[axis])
     if size is None or size < _SHORTEST:
         return False
     start, stop = 0, size
@@ -72,12 +74,13 @@ def _split(op: ranges.MapOp) -> bool:
     b = Build.before(op)
     for first, end in ((start, stop), (0, start), (stop, size)):
         if first < end:
-            part = b.insert(ranges.MapOp([*op.extents[:-1], b.constant(end - first)]))
+            extents = list(op.extents)
+            extents[axis] = b.constant(end - first)
+            part = b.insert(ranges.MapOp(extents))
             part.attributes.update(op.attributes)
-            with b.inside(part.body.block) as (*rest, offset):
-                values: dict[SSAValue, SSAValue] = dict(
-                    zip(op.body.block.args, [*rest, b.index(Affine.of(offset) + first)])
-                )
+            with b.inside(part.body.block) as indices:
+                values: dict[SSAValue, SSAValue] = dict(zip(op.body.block.args, indices))
+                values[index] = b.index(Affine.of(indices[axis]) + first)
                 copy_ops(op.body.ops, b, values)
     erase(op)
     return True

@@ -8,6 +8,8 @@ from idea.dialects.affine import Affine
 from idea.dialects.builder import integer_of
 from idea.passes.analysis.bounds import Bounds, Interval
 
+_MOST_CHANNELS = 4
+
 
 def is_inside(value: SSAValue, op: Operation) -> bool:
     return op.is_ancestor(value.owner)
@@ -53,3 +55,10 @@ def kept_flag(loop: Operation) -> SSAValue | None:
         if addition.operands[0] is count and Bounds().of(flag) == (0, 1) and str(flag.type) == "i1"
         else None
     )
+
+
+def column_axis(op: ranges.MapOp) -> int:
+    """The dimension that runs along a row: the last, unless that is a pixel's few channels."""
+    last = len(op.extents) - 1
+    channels, columns = (integer_of(op.extents[axis]) or 0 for axis in (last, last - 1))
+    return last - (0 < channels <= _MOST_CHANNELS < columns)
