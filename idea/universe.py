@@ -25,7 +25,8 @@ _PASSES = (
     *("inline", "specialise", "lower-machines", "simplify", "check-rates", "check-bounds"),
     *("lower-branches", "check-causality", "prune", "lower-loops", "expand-fourier"),
     *("split-aggregates", "schedule-blocks", "elide-copies", "separate-windows", "fuse"),
-    *("relax-arithmetic", "split-phases", "tile", "parallelise", "split-borders", "narrow-lanes"),
+    *("relax-arithmetic", "split-channels", "split-phases", "tile", "parallelise"),
+    *("split-borders", "narrow-lanes"),
     *("vectorize", "prefetch", "carry-history", "split-states", "skew-loops", "expand-math"),
     *("plan-buffers", "lower-ranges"),
 )

@@ -34,6 +34,7 @@ from idea.passes.skew_loops import SkewLoops
 from idea.passes.specialise import Specialise
 from idea.passes.split_aggregates import SplitAggregates
 from idea.passes.split_borders import SplitBorders
+from idea.passes.split_channels import SplitChannels
 from idea.passes.split_phases import SplitPhases
 from idea.passes.split_states import SplitStates
 from idea.passes.tile import Tile
@@ -82,6 +83,8 @@ def default_pipeline(
         Fuse(),
         # After fusion, which brings products and sums together, and before what reorders terms.
         RelaxArithmetic(),
+        # One channel's filter may then be split into phases.
+        SplitChannels(),
         SplitPhases(always=vectorize.strategy == "across"),
         Tile(tile),
         # Strips and panels are the pieces that threads take.

@@ -1,20 +1,24 @@
 """Workloads on long streams."""
 
+import math
 from itertools import pairwise
 
 from idea.testing.workloads.sheet import WORK, Sheet, is_integer
 
 
 def sliding_sum(sheet: Sheet) -> str:
-    """Of 8 to 200 taps, at times decimating."""
+    """Of 8 to 200 taps, at times decimating, on one channel or a few."""
     type = sheet.pick("float", "complex", "float", "double", "dcomplex", "short", "int", "char")
     taps, step = sheet.size(8, 200), sheet.random.choice((1, 1, 1, 1, 2, 3, 4, 5, 8, 10, 16, 17))
-    results = sheet.size(40, min(600, WORK // 2 // taps))
-    sheet.stream(type, "x", results * step + sheet.random.randint(0, step - 1))
+    channels = sheet.random.choice(((), (), (), (2,), (sheet.random.randint(2, 7),)))
+    f = "[f]" * len(channels)
+    results = sheet.size(40, min(600, WORK // 2 // taps // math.prod(channels)))
+    sheet.stream(type, f"{f}x", results * step + sheet.random.randint(0, step - 1), *channels)
     sheet.range(k=taps)
     factors = [sheet.pick(f"x({step - 1} - k)", f"x(k - {taps - step})")]
     if step == 1 and sheet.one_in(6):
         factors = [sheet.pick("x(-2 * k)", "x(-3 - k)")]
+    factors[0] = f + factors[0]
     if not sheet.one_in(6):
         real = {"complex": "float", "dcomplex": "double"}.get(type, type)
         weights = sheet.pick(type, real, *["complex"] * (type == "float" and sheet.one_in(2)))
@@ -22,9 +26,10 @@ def sliding_sum(sheet: Sheet) -> str:
         weight = sheet.pick("h[k]", "h[k]", "h[#k - 1 - k]", "(k % 5 - 2)")
         factors.append(f"conj({weight})" if "complex" in weights and sheet.one_in(3) else weight)
     declared = sheet.pick("", "", type)
-    sheet.add(f"{declared} y {sheet.pick('+=', '+=', '-=')} {sheet.joined('*', *factors)};")
+    sheet.add(f"{declared} {f}y {sheet.pick('+=', '+=', '-=')} {sheet.joined('*', *factors)};")
     if sheet.one_in(3):
-        sheet.add(f"z = {sheet.pick('y - y(-1)', '2 * y + 1', 'y(1) + y')};")
+        use = sheet.pick("y - y(-1)", "2 * y + 1", "y(1) + y")
+        sheet.add(f"{f}z = {use.replace('y', f'{f}y')};")
         return sheet.pick("z", "y, z")
     return "y"
 
