@@ -53,10 +53,11 @@ def in_c(x: Array, c: Array, form: int, settings: Settings) -> Contestant:
     return Contestant("C", {label: partial(build, flags) for label, flags in tunings.items()})
 
 
-def biquads(settings: Settings, form: int = 1, channels: int = 1, cutoff: float = 0.2) -> Problem:
+def biquads(
+    settings: Settings, form: int = 1, channels: int = 1, cutoff: float = 0.2, shorter: int = 1
+) -> Problem:
     single = channels == 1
-    # A family has as many samples in all as a single channel.
-    x = noise(settings.tokens if single else (settings.tokens // channels, channels))
+    x = noise(settings.tokens if single else (settings.tokens // shorter, channels))
     c = butterworth(cutoff)
     text = source("biquads" if single else "biquad_family", {"df1": f"df{form}"})
     constants = {"FORM": form, "CHANNELS": channels}
@@ -81,6 +82,9 @@ def rows(form: int) -> list[Row]:
         single,
         single.variant("narrow", "cut-off at 0.02 of Nyquist", partial(one, cutoff=0.02)),
         family,
+        family.variant(
+            "cached", "2^16 tokens, which fit the cache", partial(one, channels=16, shorter=16)
+        ),
         *(family.variant(str(n), f"of {n} instead", partial(one, channels=n)) for n in (8, 13, 32)),
     ]
 
