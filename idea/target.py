@@ -32,6 +32,7 @@ CPUS = {
 # The smallest data caches of the processors above that are still in use.
 L1_BYTES = 32 * 1024
 L2_BYTES = 512 * 1024
+LINE_BYTES = 64
 MOST_THREADS = 256
 
 

@@ -26,9 +26,8 @@ _PASSES = (
     *("lower-branches", "check-causality", "prune", "lower-loops", "expand-fourier"),
     *("split-aggregates", "schedule-blocks", "elide-copies", "separate-windows", "fuse"),
     *("relax-arithmetic", "split-channels", "split-phases", "tile", "parallelise"),
-    *("split-borders", "narrow-lanes"),
-    *("vectorize", "prefetch", "carry-history", "split-states", "skew-loops", "expand-math"),
-    *("plan-buffers", "lower-ranges"),
+    *("split-borders", "narrow-lanes", "vectorize", "prefetch", "carry-history", "split-states"),
+    *("skew-loops", "bypass-cache", "expand-math", "plan-buffers", "lower-ranges"),
 )
 
 

@@ -1,5 +1,6 @@
 """Does integer arithmetic in the narrowest type that holds its values."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from xdsl.dialects.builtin import IntegerType, ModuleOp, UnitAttr, f32, i16, i32
@@ -105,20 +106,21 @@ def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
             masks[loaded] = values[loaded] = b.arith("andi", loaded, (1 << bits) - 1)
             combined = loaded if combined is None else b.arith("ori", combined, loaded)
 
-    def general() -> Values:
-        move(rest, b)
+    def run(ops: Iterable[Operation]) -> Values:
+        move(ops, b)
         return ()
 
     assert combined is not None
     b = Build(body, location=op.location)
-    b.choose(b.compare("ult", combined, 1 << bits), tuple, general)
+    copied = [store for store in find(op, ranges.StoreOp) if store not in stores]
+    b.choose(b.compare("ult", combined, 1 << bits), lambda: run(copied), lambda: run(rest))
     assert body.last_op is not None
     body.last_op.attributes[SHORTCUT] = UnitAttr()
     return list(masks.values())
 
 
 def _is_harmless(op: Operation, wrong: set[SSAValue]) -> bool:
-    """Whether running an op on wrong values does nothing that running it again cannot undo."""
+    """Whether an op can run on wrong values. A store can, since it waits for the test."""
     if isinstance(op, ranges.StoreOp):
         return wrong.isdisjoint(op.terms)
     if op.name.removeprefix("arith.") in _DIVISIONS:

@@ -7,6 +7,7 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
 from idea.diagnostics import IdeaError, InternalError
+from idea.passes.bypass_cache import BypassCache
 from idea.passes.carry_history import CarryHistory
 from idea.passes.check_bounds import CheckBounds
 from idea.passes.check_causality import CheckCausality
@@ -99,6 +100,8 @@ def default_pipeline(
         SplitStates(),
         # Only now do a loop's steps depend on each other through values alone.
         SkewLoops(),
+        # It puts a branch into loops, which the passes above want straight.
+        BypassCache(),
         # After vectorising, which an expansion's branch to its rare slow path would prevent.
         ExpandMath(),
         # Fusion has removed buffers, and lifetimes are those of the final loops.

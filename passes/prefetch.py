@@ -20,9 +20,9 @@ from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Pass, Stage, functions
 from idea.passes.rewriting import find, walk
 from idea.passes.schedule import SPAN, ScheduleBlocks
-from idea.target import L1_BYTES
+from idea.target import L1_BYTES, LINE_BYTES
 
-_LINE, _NEAR = 64, 256
+_NEAR = 256
 _MOST_ROWS = 4
 """With more side by side, the processor keeps enough lines in flight by itself."""
 
@@ -34,13 +34,13 @@ class Prefetch(Pass):
     The processor's own prefetcher stops at every page. A loop that does little but copy has no
     time to hide a miss in, so its next block is fetched from inside the program's heaviest loop.
 
-        vector.load %x[%t]    ->    memref.prefetch %x[%t + 512]  vector.load %x[%t]
+        vector.load %x[%t]    ->    memref.prefetch %x[%t + 2048]  vector.load %x[%t]
     """
 
     name = "prefetch"
     follows = ScheduleBlocks
 
-    distance: int = 2048
+    distance: int = 8192
     """In bytes, shared among the rows that a loop reads side by side. 0 fetches nothing."""
 
     def run(self, module: ModuleOp) -> None:
@@ -118,7 +118,7 @@ class _Stream:
 
 
 def _per_line(buffer: SSAValue) -> int:
-    return 8 * _LINE // bit_width(buffer_element(buffer))
+    return 8 * LINE_BYTES // bit_width(buffer_element(buffer))
 
 
 def _fetch(b: Build, buffer: SSAValue, start: Affine, count: int) -> None:
@@ -174,7 +174,7 @@ def _is_dense(stretch: list[_Stream]) -> bool:
     """Whether a step touches the lines that it passes, as one down a column does not."""
     first, last = stretch[0], stretch[-1]
     skipped = first.advance - (last.address.offset - first.address.offset)
-    return skipped * first.element_bytes <= 2 * _LINE
+    return skipped * first.element_bytes <= 2 * LINE_BYTES
 
 
 def _fetch_from(

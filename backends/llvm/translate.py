@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from xdsl.dialects import func, memref, scf
+from xdsl.dialects import func, memref, scf, vector
 from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
@@ -34,7 +34,7 @@ class _Attributes(ir.FunctionAttributes):  # type: ignore[misc]
 
 
 def translate(module: ModuleOp) -> Any:
-    translation = _Translation(target_of(module))
+    translation = _Translation(target_of(module), any(map(_bypasses_cache, module.walk())))
     for op in module.ops:
         translation.declare(op)
     for op in module.ops:
@@ -46,6 +46,10 @@ def translate(module: ModuleOp) -> Any:
 
 def _unsupported(op: Operation) -> CompileError:
     return CompileError("type", f"the LLVM backend has no translation for '{op.name}'", span_of(op))
+
+
+def _bypasses_cache(op: Operation) -> bool:
+    return isinstance(op, vector.StoreOp) and bool(op.nontemporal)
 
 
 def _runs(ops: Sequence[Operation]) -> list[list[Operation]]:
@@ -64,8 +68,8 @@ def _runs(ops: Sequence[Operation]) -> list[list[Operation]]:
 
 
 class _Translation:
-    def __init__(self, target: Target) -> None:
-        self.module, self.target = ir.Module("idea"), target
+    def __init__(self, target: Target, needs_fence: bool) -> None:
+        self.module, self.target, self.needs_fence = ir.Module("idea"), target, needs_fence
         self.functions: dict[str, Any] = {}
         self.mode = x86.IEEE_MODE if target.strict_fp else x86.FLUSHING_MODE
 
@@ -110,6 +114,9 @@ class _Translation:
         inner, outer = self.define(f"{name}.body", type, "noinline"), self.define(name, type)
         builder = ir.IRBuilder(outer.append_basic_block())
         result = x86.in_mode(builder, self.mode, lambda: builder.call(inner, outer.args))
+        if self.needs_fence:
+            # Other threads may otherwise see later stores before those that bypassed the cache.
+            call(builder, "llvm.x86.sse.sfence", ir.VoidType(), [])
         builder.ret_void() if isinstance(type.return_type, ir.VoidType) else builder.ret(result)
         return inner, outer
 
@@ -215,6 +222,9 @@ class _Function:
             case "memref.load" | "vector.load":
                 pointer, alignment = address(0)
                 return builder.load(pointer, typ=type_of(op.results[0].type), align=alignment)
+            case "vector.store" if _bypasses_cache(op):
+                pointer, alignment = address(1)
+                return x86.store_past_cache(builder, operands[0], pointer, alignment)
             case "memref.store" | "vector.store":
                 return builder.store(operands[0], *address(1))
             case "memref.view":

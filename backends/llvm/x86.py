@@ -1,4 +1,4 @@
-"""What needs x86's own instructions: the floating-point mode, and packing lanes."""
+"""What needs x86's own instructions: the floating-point mode, some stores, and packing lanes."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -32,6 +32,19 @@ def in_mode(builder: Any, mode: int, body: Callable[[], Value]) -> Value:
     result = body()
     call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), [old])
     return result
+
+
+def store_past_cache(builder: Any, vector: Value, pointer: Value, element_bytes: int) -> Value:
+    """The instruction faults on an address that is not aligned, so that gets a plain store."""
+    word, size = ir.IntType(64), element_bytes * vector.type.count
+    alignment = size & -size
+    offset = builder.and_(builder.ptrtoint(pointer, word), word(alignment - 1))
+    with builder.if_else(builder.icmp_unsigned("==", offset, word(0))) as (aligned, unaligned):
+        with aligned:
+            store = builder.store(vector, pointer, alignment)
+            store.set_metadata("nontemporal", builder.module.add_metadata([I32(1)]))
+        with unaligned:
+            return builder.store(vector, pointer, element_bytes)
 
 
 def compressed(builder: Any, vector: Value, mask: Value, vector_bits: int) -> Value:

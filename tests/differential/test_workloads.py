@@ -7,6 +7,7 @@ from fuzzing import budget, compile_options
 from hypothesis import given
 from hypothesis import strategies as st
 
+from idea.passes.bypass_cache import BypassCache
 from idea.passes.parallelise import Parallelise
 from idea.passes.pipeline import default_pipeline
 from idea.passes.vectorize import Vectorize
@@ -15,9 +16,10 @@ from idea.testing.workloads import WORKLOADS
 
 
 def on_threads(options, threads):
-    """Shares out every map, since one that is worth sharing is too large to interpret."""
+    """Treats every map and output as large, since one that is takes too long to interpret."""
+    small = {Parallelise: {"least_work": 1}, BypassCache: {"least_bytes": 1}}
     passes = [
-        replace(one, least_work=1) if isinstance(one, Parallelise) else one
+        replace(one, **small.get(type(one), {}))
         for one in default_pipeline(
             Vectorize(options["vectorize"]), options["tile"], options["block"]
         )

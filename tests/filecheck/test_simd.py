@@ -51,3 +51,17 @@ def test_spilled_vectors_are_aligned(tmp_path, capsys):
     assert opt.main([str(tmp_path / "p.idea"), *shapes, "--cpu", "avx512", "-t", "asm"]) == 0
     spills = re.findall(r"vmov([au])ps\s+%zmm\d+, -?\d*\(%r[sb]p\)", capsys.readouterr().out)
     assert set(spills) == {"a"}
+
+
+@pytest.mark.parametrize("cpu", host_cpus())
+def test_a_large_output_bypasses_the_cache_at_any_alignment(cpu, tmp_path, capsys):
+    (tmp_path / "p.idea").write_text("y main(stream float x) { y = 2 * x; }")
+    assert opt.main([str(tmp_path / "p.idea"), "--cpu", cpu, "-t", "asm"]) == 0
+    assert re.search(rf"(?s)movntps\s+%{REGISTERS[cpu]}.*sfence", capsys.readouterr().out)
+    doubled, x = idea.load(tmp_path / "p.idea", cpu=cpu), np.arange(2**23 + 5, dtype=np.float32)
+    memory = np.empty(len(x) + 32, np.float32)
+    aligned = -memory.ctypes.data % 64 // 4
+    for start in (aligned, aligned + 1, aligned + 4, aligned + 8):
+        memory[:] = -1
+        assert np.array_equal(doubled(x, out={"y": memory[start : start + len(x)]}), 2 * x)
+        assert np.count_nonzero(memory == -1) == 32
