@@ -8,18 +8,17 @@ just runs everything in the caller.
 import ctypes
 import os
 import threading
-from collections.abc import Callable
 from enum import IntEnum
 from functools import cache
 from typing import Any
 
 from llvmlite import ir
 
-from idea.backends.llvm.calls import POINTER, Value, call
+from idea.backends.llvm.calls import POINTER, WORD, Value, call, call_at, repeat
 from idea.backends.llvm.machine import Loaded, compile_ir
+from idea.backends.llvm.slices import SliceTask
 from idea.target import Target
 
-_WORD = ir.IntType(64)
 _SPINS = 20_000
 """Pauses before a worker sleeps: a few tenths of a millisecond, enough to catch the next call."""
 
@@ -38,20 +37,15 @@ class _Field(IntEnum):
     END = 40
 
 
-def _call_at(b: Any, address: Value, arguments: list[Value]) -> None:
-    # llvmlite can call only through a pointer that has the function's type.
-    type = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-    b.call(b.inttoptr(b.ptrtoint(address, _WORD), type.as_pointer()), arguments)
-
-
 class _Code:
     def __init__(self) -> None:
         self.module = ir.Module("pool")
-        self.words = ir.GlobalVariable(self.module, ir.ArrayType(_WORD, _Field.END), "pool")
+        self.words = ir.GlobalVariable(self.module, ir.ArrayType(WORD, _Field.END), "pool")
         self.words.initializer, self.words.align = ir.Constant(self.words.value_type, None), 64
         self.words.type = POINTER
         self.define_run()
         self.define_work()
+        SliceTask(self.module)
 
     def start(self, name: str, arguments: list[Any]) -> Any:
         function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), arguments), name)
@@ -59,49 +53,36 @@ class _Code:
         return function.args
 
     def at(self, field: _Field) -> Value:
-        return self.b.gep(self.words, [_WORD(int(field))], source_etype=_WORD)
+        return self.b.gep(self.words, [WORD(int(field))], source_etype=WORD)
 
-    def load(self, field: _Field, type: Any = _WORD) -> Value:
+    def load(self, field: _Field, type: Any = WORD) -> Value:
         return self.b.load_atomic(self.at(field), "seq_cst", 8, typ=type)
 
     def change(self, how: str, field: _Field, value: Value) -> Value:
         return self.b.atomic_rmw(how, self.at(field), value, "seq_cst")
 
-    def repeat(self, step: Callable[[Value], Value]) -> None:
-        """Run `step` on 0, 1, 2... until it gives false."""
-        b, origin = self.b, self.b.block
-        head, after = b.append_basic_block(), b.append_basic_block()
-        b.branch(head)
-        b.position_at_end(head)
-        number = b.phi(_WORD)
-        number.add_incoming(_WORD(0), origin)
-        again = step(number)
-        number.add_incoming(b.add(number, _WORD(1)), b.block)
-        b.cbranch(again, head, after)
-        b.position_at_end(after)
-
     def run_task(self, function: Value, argument: Value, number: Value) -> None:
-        _call_at(self.b, function, [argument, number])
+        call_at(self.b, function, [argument, number])
 
     def claim(self, _: Value) -> Value:
         """Run one task if any is left, and give whether one may have been."""
         b, seen = self.b, self.load(_Field.UNCLAIMED)
-        left = b.icmp_signed(">", seen, _WORD(0))
+        left = b.icmp_signed(">", seen, WORD(0))
         with b.if_then(left):
-            swap = b.cmpxchg(self.at(_Field.UNCLAIMED), seen, b.sub(seen, _WORD(1)), "seq_cst")
+            swap = b.cmpxchg(self.at(_Field.UNCLAIMED), seen, b.sub(seen, WORD(1)), "seq_cst")
             with b.if_then(b.extract_value(swap, 1)):
                 self.run_task(
                     self.load(_Field.FUNCTION, POINTER), self.load(_Field.ARGUMENT, POINTER), seen
                 )
-                self.change("sub", _Field.UNFINISHED, _WORD(1))
+                self.change("sub", _Field.UNFINISHED, WORD(1))
         return left
 
     def pause(self) -> None:
         call(self.b, "llvm.x86.sse2.pause", ir.VoidType(), [])
 
     def define_run(self) -> None:
-        function, argument, tasks = self.start("run", [POINTER, POINTER, _WORD])
-        b, others = self.b, self.b.sub(tasks, _WORD(1))
+        function, argument, tasks = self.start("run", [POINTER, POINTER, WORD])
+        b, others = self.b, self.b.sub(tasks, WORD(1))
 
         def alone(number: Value) -> Value:
             self.run_task(function, argument, number)
@@ -114,26 +95,26 @@ class _Code:
             return needed
 
         def wait(number: Value) -> Value:
-            with b.if_else(b.icmp_signed("<", number, _WORD(_SPINS))) as (soon, late):
+            with b.if_else(b.icmp_signed("<", number, WORD(_SPINS))) as (soon, late):
                 with soon:
                     self.pause()
                 with late:
                     call(b, "sched_yield", ir.IntType(32), [])
-            return b.icmp_signed(">", self.load(_Field.UNFINISHED), _WORD(0))
+            return b.icmp_signed(">", self.load(_Field.UNFINISHED), WORD(0))
 
-        with b.if_then(b.icmp_signed("!=", self.change("xchg", _Field.OWNED, _WORD(1)), _WORD(0))):
-            self.repeat(alone)
+        with b.if_then(b.icmp_signed("!=", self.change("xchg", _Field.OWNED, WORD(1)), WORD(0))):
+            repeat(b, alone)
             b.ret_void()
         b.store(function, self.at(_Field.FUNCTION))
         b.store(argument, self.at(_Field.ARGUMENT))
         self.change("xchg", _Field.UNFINISHED, others)
         self.change("xchg", _Field.UNCLAIMED, others)
         asleep = self.load(_Field.SLEEPERS)
-        self.repeat(wake)
-        self.run_task(function, argument, _WORD(0))
-        self.repeat(self.claim)
-        self.repeat(wait)
-        self.change("xchg", _Field.OWNED, _WORD(0))
+        repeat(b, wake)
+        self.run_task(function, argument, WORD(0))
+        repeat(b, self.claim)
+        repeat(b, wait)
+        self.change("xchg", _Field.OWNED, WORD(0))
         b.ret_void()
 
     def define_work(self) -> None:
@@ -142,32 +123,19 @@ class _Code:
 
         def idle(number: Value) -> Value:
             self.pause()
-            quiet = b.icmp_signed("==", self.load(_Field.UNCLAIMED), _WORD(0))
-            return b.and_(quiet, b.icmp_signed("<", number, _WORD(_SPINS)))
+            quiet = b.icmp_signed("==", self.load(_Field.UNCLAIMED), WORD(0))
+            return b.and_(quiet, b.icmp_signed("<", number, WORD(_SPINS)))
 
         def serve(_: Value) -> Value:
-            self.repeat(self.claim)
-            self.repeat(idle)
-            self.change("add", _Field.SLEEPERS, _WORD(1))
-            with b.if_then(b.icmp_signed("==", self.load(_Field.UNCLAIMED), _WORD(0))):
+            repeat(b, self.claim)
+            repeat(b, idle)
+            self.change("add", _Field.SLEEPERS, WORD(1))
+            with b.if_then(b.icmp_signed("==", self.load(_Field.UNCLAIMED), WORD(0))):
                 call(b, "sem_wait", ir.IntType(32), [self.at(_Field.SEMAPHORE)])
-            self.change("sub", _Field.SLEEPERS, _WORD(1))
+            self.change("sub", _Field.SLEEPERS, WORD(1))
             return ir.IntType(1)(1)
 
-        self.repeat(serve)
-        b.ret_void()
-
-        # A job whose tasks are whole calls of `process`: rows of a function, a state and slots.
-        rows, number = self.start("enter", [POINTER, _WORD])
-        b = self.b
-        row = [
-            b.load(
-                b.gep(rows, [b.add(b.mul(number, _WORD(3)), _WORD(n))], source_etype=POINTER),
-                typ=POINTER,
-            )
-            for n in range(3)
-        ]
-        _call_at(b, row[0], row[1:])
+        repeat(b, serve)
         b.ret_void()
 
 
@@ -177,7 +145,7 @@ class Pool:
         self.run = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)(
             self._code.address("run")
         )
-        self.enter = self._code.address("enter")
+        self.slices = self._code.address("slices")
         self._libc, self._lock = ctypes.CDLL(None), threading.Lock()
         self._reset()
         os.register_at_fork(after_in_child=self._reset)

@@ -9,7 +9,7 @@ from idea import libraries
 from idea.backends import Instance, Kernels
 from idea.backends.native.callbacks import bind_imports
 from idea.backends.native.instance import NativeInstance
-from idea.backends.native.time_slices import TimeSliced, thread_pool
+from idea.backends.native.time_slices import Slicer, TimeSliced, thread_pool
 from idea.backends.native.wiring import Wiring
 from idea.dialects.abi import PARALLEL, PROCESS, SETUP, Interface
 
@@ -24,6 +24,7 @@ class Library(Protocol):
 class _Linked(NamedTuple):
     kernels: Kernels
     make: Callable[[float | None], NativeInstance]
+    slicer: Slicer | None
 
 
 class NativeCode:
@@ -36,7 +37,6 @@ class NativeCode:
     ) -> None:
         """`load` links the code against the addresses of its imports."""
         self.threads, self._has_tasks = threads, has_tasks
-        self._spares: list[NativeInstance] = []
         self.interface, self._load = interface, load
         self._linked: _Linked | None = None
 
@@ -46,10 +46,8 @@ class NativeCode:
             linked = self._linked = self._link(kernels)
         if self._has_tasks:
             thread_pool(self.threads)
-        if self.threads > 1 and self.interface.memory[1] and not self._has_tasks:
-            return TimeSliced(
-                self.interface, partial(linked.make, rate), self._spares, self.threads
-            )
+        if linked.slicer is not None:
+            return TimeSliced(linked.slicer, partial(linked.make, rate))
         return linked.make(rate)
 
     def _link(self, kernels: Kernels) -> _Linked:
@@ -66,4 +64,6 @@ class NativeCode:
             setup, process = libraries.flushing()(setup), libraries.flushing()(process)
         # The code and its callbacks must outlive every instance.
         keep, wiring = (functions, library), Wiring(self.interface)
-        return _Linked(kernels, partial(NativeInstance, wiring, setup, process, keep))
+        slices = self.threads > 1 and self.interface.memory[1] and not self._has_tasks
+        slicer = Slicer(wiring, library.address(PROCESS), self.threads) if slices else None
+        return _Linked(kernels, partial(NativeInstance, wiring, setup, process, keep), slicer)

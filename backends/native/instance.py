@@ -56,7 +56,7 @@ class NativeInstance:
         if rate:
             words.cast("d")[Word.RATE] = rate
         self._pointers = wiring.table_type()
-        self._arguments = address_of(self._state), ctypes.addressof(self._pointers)
+        self.arguments = address_of(self._state), ctypes.addressof(self._pointers)
         self._buffers: dict[int, Array] = {}
         self._arrived: dict[str, int] = {}
         self._error: BaseException | None = None
@@ -87,7 +87,7 @@ class NativeInstance:
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
         self.offer(streams, tokens, out)
         self._enter(self._process)
-        return self._collect()
+        return self.collect()
 
     def offer(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> None:
         """Point the slots at the next tokens, and at room for what they give."""
@@ -116,15 +116,23 @@ class NativeInstance:
     def ended(self) -> bool:
         return 0 < self._interface.finishes <= self._words[Word.FINISHED]
 
-    @property
-    def call(self) -> tuple[int, int, int]:
-        """`process` and its arguments, for another thread to call."""
-        return ctypes.cast(self._process, ctypes.c_void_p).value or 0, *self._arguments  # type: ignore[arg-type]
+    def has_room_for(self, tokens: int) -> bool:
+        """Whether the outputs that were offered hold all that so many tokens of input give."""
+        return all(
+            self._words[slot.word + 1] >= tokens * slot.ratio[0] // slot.ratio[1]
+            for _, slot, *_ in self._wiring.emitted
+        )
+
+    def copy_of_slots(self) -> ctypes.Array[ctypes.c_void_p]:
+        return self._wiring.table_type.from_buffer_copy(self._pointers)
+
+    def process(self) -> None:
+        self._enter(self._process)
 
     def run_together(self, job: Callable[[], None]) -> None:
         self._enter(lambda state, slots: job())
 
-    def _collect(self) -> Results:
+    def collect(self) -> Results:
         words, buffers = self._words, self._buffers
         for number, slot, _, _, _, _ in self._wiring.emitted:
             count = words[slot.counter] * slot.per_count - words[slot.word]
@@ -150,7 +158,7 @@ class NativeInstance:
 
     def _enter(self, entry: _Entry) -> None:
         running.instance = self
-        entry(*self._arguments)
+        entry(*self.arguments)
         del running.instance
         if self._words[_STATUS]:
             self.raise_failure()

@@ -1,30 +1,59 @@
 """Shares a long push among threads, where a program's memory is finite.
 
-Each thread has its own copy of the program. It first runs over the tokens just before its slice
-and drops the result, which leaves it with the right history. Slices start where all blocks do, so
-every token is computed exactly as one thread would.
+Each thread has its own copy of the program, and takes one slice after another. It first runs over
+the tokens just before a slice and drops the result, which leaves it with the right history. Slices
+start where all blocks do, so every token is computed exactly as one thread would.
 """
 
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from enum import IntEnum
+from functools import lru_cache
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from idea.backends import Results
 from idea.backends.native.instance import NativeInstance
-from idea.dialects.abi import Interface
+from idea.backends.native.wiring import Wiring
 from idea.dialects.ports import Array
 
 if TYPE_CHECKING:
     from idea.backends.llvm.pool import Pool
 
 _LEAST_WORK = 1 << 24
-"""Scalar ops for each thread: a few tenths of a millisecond."""
+"""Scalar ops for each thread: about a tenth of a millisecond."""
 _MOST_WORK = 1 << 32
-"""For each thread between two looks for an interrupt."""
+"""For a slice. An interrupt waits for those that have started."""
+
+
+class Job(IntEnum):
+    """The words that the threads share."""
+
+    NEXT = 0
+    SLICES = 1
+    BOUNDS = 2
+    """Points to the first token of each slice, and the end of the last."""
+    WARM_UP = 3
+    ROUTES = 4
+    ROUTE_COUNT = 5
+    BUFFERS = 6
+    """Points to a table of slots for the whole push."""
+    PROCESS = 7
+    INSTANCES = 8
+    """From here on, the state and the table of slots of each thread's copy."""
+
+
+class Route(IntEnum):
+    """The words that describe the slot of a stream. An input's counter is 0."""
+
+    NUMBER = 0
+    WORD = 1
+    COUNTER = 2
+    PER_COUNT = 3
+    TOKEN_BYTES = 4
+    NUMERATOR = 5
+    DENOMINATOR = 6
 
 
 def thread_pool(threads: int) -> Pool:
@@ -34,18 +63,60 @@ def thread_pool(threads: int) -> Pool:
     return pool()
 
 
+def _words(values: Sequence[int]) -> ctypes.Array[ctypes.c_int64]:
+    return (ctypes.c_int64 * len(values))(*values)
+
+
+@lru_cache(maxsize=16)
+def _bounds(
+    tokens: int, threads: int, least: int, most: int, period: int
+) -> ctypes.Array[ctypes.c_int64]:
+    """Slices shrink towards the end, so that a thread on a slower core holds nobody up."""
+    bounds = [0]
+    while (left := tokens - bounds[-1]) >= 2 * least:
+        size = max(min(left // (2 * threads), most), least)
+        bounds.append(bounds[-1] + size // period * period)
+    return _words([*bounds, tokens])
+
+
+class Slicer:
+    """What all runs of one program share."""
+
+    def __init__(self, wiring: Wiring, process: int, threads: int) -> None:
+        interface = wiring.interface
+        self.process, self.threads = process, threads
+        self.warm_up, self.period = interface.memory
+        self.work = max(interface.work, 1)
+        (self.port,) = [port for port in interface.inputs if port.stream]
+        self.least = max(2 * self.warm_up, 4 * self.period)
+        routes = [(n, s.word, 0, 0, s.token_bytes, 1, 1) for n, s, *_ in wiring.streams]
+        for number, slot, *_ in wiring.emitted:
+            counting = slot.counter, slot.per_count
+            routes.append((number, slot.word, *counting, slot.token_bytes, *slot.ratio))
+        self.routes = _words([word for route in routes for word in route])
+        self.spares: list[NativeInstance] = []
+
+    def threads_for(self, tokens: int) -> int:
+        return min(self.threads, tokens * self.work // _LEAST_WORK, tokens // self.least)
+
+    def run(self, tokens: int, own: NativeInstance, helpers: Sequence[NativeInstance]) -> None:
+        threads = len(helpers) + 1
+        bounds = _bounds(tokens, threads, self.least, _MOST_WORK // self.work, self.period)
+        buffers, address = own.copy_of_slots(), ctypes.addressof
+        job = [1, len(bounds) - 1, address(bounds), self.warm_up, address(self.routes)]
+        job += len(self.routes) // len(Route), address(buffers), self.process, *own.arguments
+        for helper in helpers:
+            job += helper.arguments
+        pool = thread_pool(threads)
+        own.run_together(lambda: pool.run(pool.slices, _words(job), threads))
+        for helper in helpers:
+            helper.raise_failure()
+
+
 class TimeSliced:
-    def __init__(
-        self,
-        interface: Interface,
-        make: Callable[[], NativeInstance],
-        spares: list[NativeInstance],
-        threads: int,
-    ) -> None:
-        self._interface, self._make, self._spares, self._threads = interface, make, spares, threads
+    def __init__(self, slicer: Slicer, make: Callable[[], NativeInstance]) -> None:
+        self._slicer, self._make = slicer, make
         self._own, self._seen = make(), 0
-        self._work = max(interface.work, 1)
-        (self._port,) = [port for port in interface.inputs if port.stream]
 
     @property
     def ended(self) -> bool:
@@ -56,78 +127,24 @@ class TimeSliced:
         self._own.set(parameters, out)
 
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
-        port, (warm_up, period) = self._port, self._interface.memory
-        block = streams[port.name]
-        aligned, self._seen = self._seen % period == 0, self._seen + len(block)
-        if len(block) * self._work < 2 * _LEAST_WORK:
-            return self._own.push(streams, tokens, out)
-        threads = min(
-            self._threads,
-            len(block) * self._work // _LEAST_WORK,
-            len(block) // (4 * max(warm_up, period)),
-        )
-        if threads < 2 or not aligned or (outputs := self._outputs(len(block), out)) is None:
-            return self._own.push(streams, tokens, out)
-
-        def tokens_of(start: int, stop: int) -> tuple[dict[str, Array], int, dict[str, Array]]:
-            places = {
-                name: array[start * n // d : stop * n // d]
-                for name, (array, n, d) in outputs.items()
-            }
-            return {port.name: block[start:stop]}, 0, places
-
-        def skip_to(instance: NativeInstance, start: int) -> None:
-            if warm_up:
-                instance.push({port.name: block[start - warm_up : start]}, 0, {})
-
-        size = (
-            min(len(block) // threads, max(_MOST_WORK // self._work, 4 * warm_up, period))
-            // period
-            * period
-        )
-        helpers = [self._spare() for _ in range(threads - 1)]
-        pool, done = thread_pool(threads), 0
-        while done + threads * size <= len(block):
-            self._own.offer(*tokens_of(done, done + size))
-            for number, helper in enumerate(helpers, 1):
-                skip_to(helper, done + number * size)
-                helper.offer(*tokens_of(done + number * size, done + (number + 1) * size))
-            rows = (ctypes.c_void_p * (3 * threads))(
-                *(p for i in (self._own, *helpers) for p in i.call)
-            )
-            self._own.run_together(lambda rows=rows: pool.run(pool.enter, rows, threads))  # type: ignore[misc]
-            for helper in helpers:
-                helper.raise_failure()
-            done += threads * size
-            skip_to(self._own, done)
-        self._spares += helpers
-        results = self._own.push(*tokens_of(done, len(block)))
-        for name, (array, n, d) in outputs.items():
-            count = done * n // d + len(results[name])
-            results[name] = array if count == len(array) else array[:count]
-        return results
+        slicer, own = self._slicer, self._own
+        count = len(streams[slicer.port.name])
+        aligned, self._seen = self._seen % slicer.period == 0, self._seen + count
+        if not aligned or count * slicer.work < 2 * _LEAST_WORK:
+            return own.push(streams, tokens, out)
+        own.offer(streams, tokens, out)
+        if (threads := slicer.threads_for(count)) < 2 or not own.has_room_for(count):
+            own.process()
+        else:
+            helpers = [self._spare() for _ in range(threads - 1)]
+            slicer.run(count, own, helpers)
+            slicer.spares += helpers
+        return own.collect()
 
     def _spare(self) -> NativeInstance:
         try:
-            helper = self._spares.pop()
+            helper = self._slicer.spares.pop()
         except IndexError:
             helper = self._make()
         helper.set(self._parameters, {})
         return helper
-
-    def _outputs(
-        self, tokens: int, out: Mapping[str, Array]
-    ) -> dict[str, tuple[Array, int, int]] | None:
-        """For each stream output, an array and its ratio to the input. None if one is not plain."""
-        slots = {slot.label: slot for slot in self._interface.slots if slot.role == "output"}
-        found = {}
-        for port in (port for port in self._interface.outputs if port.stream):
-            if port.name not in slots or port.dynamic_axes:
-                return None
-            n, d = slots[port.name].ratio
-            count, array = tokens * n // d, out.get(port.name)
-            if array is not None and len(array) < count:
-                return None
-            array = np.empty((count, *port.sizes), port.dtype) if array is None else array
-            found[port.name] = array if len(array) == count else array[:count], n, d
-        return found
