@@ -30,15 +30,19 @@ def as_json(run: Run) -> dict[str, Any]:
 
 
 def load(path: Path) -> Run:
-    saved = json.loads(path.read_text())
-    if not isinstance(saved, dict) or saved.get("format_version") != FORMAT_VERSION:
-        raise ValueError(f"'{path}' does not hold results of format version {FORMAT_VERSION}")
-    results = []
-    for row in saved["rows"]:
-        del row["ratio"], row["verdict"]
-        scores = {"ours": Score(**row["ours"]), "peers": [Score(**peer) for peer in row["peers"]]}
-        results.append(Result(**row | scores))
-    return Run(Settings(**saved["settings"]), saved["machine"], results)
+    try:
+        saved = json.loads(path.read_bytes())
+        if saved["format_version"] != FORMAT_VERSION:
+            raise ValueError(f"its version is {saved['format_version']}")
+        results = []
+        for row in saved["rows"]:
+            del row["ratio"], row["verdict"]
+            scores = {"ours": Score(**row["ours"]), "peers": [Score(**p) for p in row["peers"]]}
+            results.append(Result(**row | scores))
+        return Run(Settings(**saved["settings"]), saved["machine"], results)
+    except (KeyError, TypeError, ValueError) as error:
+        message = f"'{path}' does not hold results of format version {FORMAT_VERSION}"
+        raise ValueError(f"{message} ({error})") from None
 
 
 def listing(rows: Sequence[Row]) -> str:

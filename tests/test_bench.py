@@ -93,6 +93,13 @@ def test_the_command_saves_its_results(tmp_path: Path) -> None:
     assert results["machine"]["versions"]["numpy"] == np.__version__
 
 
+@pytest.mark.parametrize("text", ["", "[]", '{"format_version": 1}', '{"format_version": 99}'])
+def test_other_files_are_refused_by_name(text: str, tmp_path: Path) -> None:
+    (tmp_path / "other.json").write_text(text)
+    with pytest.raises(ValueError, match=r"other\.json' does not hold results"):
+        report.load(tmp_path / "other.json")
+
+
 def test_saved_runs_are_shown_side_by_side() -> None:
     def result(name, title, seconds):
         ours = Score("Idea", "ok", seconds=seconds, figure=100 / seconds, spread=0.02)
