@@ -8,7 +8,7 @@ from typing import TypeVar
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 from xdsl.traits import IsTerminator
 
-from idea.dialects import ranges, stream
+from idea.dialects import ranges, stream, timed
 from idea.dialects.builder import Build, Values
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import ArrayType, is_stream
@@ -38,7 +38,7 @@ def statements(block: Block) -> Iterator[Operation]:
     of equations or of a timed design."""
     for op in list(block.ops):
         yield op
-        if not isinstance(op, stream.EquationOp) and op.dialect_name() != "timed":
+        if not isinstance(op, stream.EquationOp | timed.DesignOp):
             for region in op.regions:
                 yield from statements(region.block)
 

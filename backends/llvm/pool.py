@@ -16,7 +16,6 @@ from llvmlite import ir
 
 from idea.backends.llvm.calls import POINTER, WORD, Value, call, call_at, repeat
 from idea.backends.llvm.machine import Loaded, compile_ir
-from idea.backends.llvm.slices import SliceTask
 from idea.target import Target
 
 _SPINS = 20_000
@@ -45,7 +44,6 @@ class _Code:
         self.words.type = POINTER
         self.define_run()
         self.define_work()
-        SliceTask(self.module)
 
     def start(self, name: str, arguments: list[Any]) -> Any:
         function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), arguments), name)
@@ -145,7 +143,6 @@ class Pool:
         self.run = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)(
             self._code.address("run")
         )
-        self.slices = self._code.address("slices")
         self._libc, self._lock = ctypes.CDLL(None), threading.Lock()
         self._reset()
         os.register_at_fork(after_in_child=self._reset)

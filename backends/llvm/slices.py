@@ -1,23 +1,35 @@
 """The task that takes slices of time from a long push. `native/time_slices.py` plans the job."""
 
+import ctypes
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
 
 from idea.backends.llvm.calls import POINTER, WORD, Value, call_at, repeat
+from idea.backends.llvm.machine import Loaded, compile_ir
 from idea.backends.native.time_slices import Job, Route
 from idea.dialects.abi import Word
+from idea.target import Target
 
 _NEVER = -(2**62)
 """As the work done: no poll falls due. Only the calling thread may call back."""
 
 
-class SliceTask:
-    """Defines `slices(job, number)`."""
+@cache
+def slice_task() -> int:
+    """The address of a task for the pool, which takes a `Job` and the task's number."""
+    code = Loaded(compile_ir(str(_Code().module), Target("sse2")), {})
+    # Only the address is kept, so the code must never be freed.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(code))
+    return code.address("task")
 
-    def __init__(self, module: Any) -> None:
-        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [POINTER, WORD]), "slices")
+
+class _Code:
+    def __init__(self) -> None:
+        self.module, type = ir.Module("slices"), ir.FunctionType(ir.VoidType(), [POINTER, WORD])
+        function = ir.Function(self.module, type, "task")
         self.b = b = ir.IRBuilder(function.append_basic_block())
         self.job, number = function.args
         own = b.add(b.mul(number, WORD(2)), WORD(int(Job.INSTANCES)))

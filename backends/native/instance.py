@@ -86,7 +86,7 @@ class NativeInstance:
 
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
         self.offer(streams, tokens, out)
-        self._enter(self._process)
+        self.process()
         return self.collect()
 
     def offer(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> None:

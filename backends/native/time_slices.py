@@ -100,6 +100,8 @@ class Slicer:
         return min(self.threads, tokens * self.work // _LEAST_WORK, tokens // self.least)
 
     def run(self, tokens: int, own: NativeInstance, helpers: Sequence[NativeInstance]) -> None:
+        from idea.backends.llvm.slices import slice_task
+
         threads = len(helpers) + 1
         bounds = _bounds(tokens, threads, self.least, _MOST_WORK // self.work, self.period)
         buffers, address = own.copy_of_slots(), ctypes.addressof
@@ -107,8 +109,8 @@ class Slicer:
         job += len(self.routes) // len(Route), address(buffers), self.process, *own.arguments
         for helper in helpers:
             job += helper.arguments
-        pool = thread_pool(threads)
-        own.run_together(lambda: pool.run(pool.slices, _words(job), threads))
+        pool, task = thread_pool(threads), slice_task()
+        own.run_together(lambda: pool.run(task, _words(job), threads))
         for helper in helpers:
             helper.raise_failure()
 
@@ -130,15 +132,13 @@ class TimeSliced:
         slicer, own = self._slicer, self._own
         count = len(streams[slicer.port.name])
         aligned, self._seen = self._seen % slicer.period == 0, self._seen + count
-        if not aligned or count * slicer.work < 2 * _LEAST_WORK:
-            return own.push(streams, tokens, out)
         own.offer(streams, tokens, out)
-        if (threads := slicer.threads_for(count)) < 2 or not own.has_room_for(count):
-            own.process()
-        else:
+        if aligned and (threads := slicer.threads_for(count)) > 1 and own.has_room_for(count):
             helpers = [self._spare() for _ in range(threads - 1)]
             slicer.run(count, own, helpers)
             slicer.spares += helpers
+        else:
+            own.process()
         return own.collect()
 
     def _spare(self) -> NativeInstance:

@@ -61,4 +61,4 @@ def column_axis(op: ranges.MapOp) -> int:
     """The dimension that runs along a row: the last, unless that is a pixel's few channels."""
     last = len(op.extents) - 1
     channels, columns = (integer_of(op.extents[axis]) or 0 for axis in (last, last - 1))
-    return last - (0 < channels <= _MOST_CHANNELS < columns)
+    return last - 1 if 0 < channels <= _MOST_CHANNELS < columns else last

@@ -1,5 +1,10 @@
 """A long push that threads share gives the bits that one thread does."""
 
+import os
+import signal
+import threading
+import time
+
 import numpy as np
 import pytest
 
@@ -67,3 +72,19 @@ def test_an_array_to_fill_may_be_longer_but_not_shorter(shared):
     assert (shared, list(longer[-9:])) == ([2, 2], [7] * 9)
     with pytest.raises(idea.InputError, match="has room for 1000000 tokens"):
         program.run(inputs, out={"y": longer[:1_000_000]})
+
+
+def test_an_interrupt_stops_a_shared_push(shared):
+    program = idea.compile(PROGRAMS["filter"][0], threads=2)
+    x, taps, y = np.ones(2**25, np.float32), np.ones(2**14, np.float32), np.zeros(2**25, np.float32)
+
+    def interrupt_once_started():
+        while not y[0]:
+            time.sleep(0.001)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt_once_started, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        program.run({"x": x, "h": taps}, out={"y": y})
+    assert (shared, y[-1]) == ([2], 0)
+    assert np.array_equal(program(x[: 2**18], taps), np.minimum(np.arange(2**18) + 1, 2**14))
