@@ -132,8 +132,10 @@ class TimeSliced:
         slicer, own = self._slicer, self._own
         count = len(streams[slicer.port.name])
         aligned, self._seen = self._seen % slicer.period == 0, self._seen + count
+        if not aligned or (threads := slicer.threads_for(count)) < 2:
+            return own.push(streams, tokens, out)
         own.offer(streams, tokens, out)
-        if aligned and (threads := slicer.threads_for(count)) > 1 and own.has_room_for(count):
+        if own.has_room_for(count):
             helpers = [self._spare() for _ in range(threads - 1)]
             slicer.run(count, own, helpers)
             slicer.spares += helpers
