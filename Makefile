@@ -16,8 +16,8 @@ demo: .venv/.installed
 docs: .venv/.installed
 	$(BIN)/python docs/generate_ir.py
 
-# mypy does not follow the mapping of folders to packages, so it gets a tree of links.
-# It needs the test extra too, because idea.testing imports Hypothesis.
+# mypy and import-linter do not follow the mapping of folders to packages, so they get a tree of links.
+# mypy needs the test extra too, because idea.testing imports Hypothesis.
 lint: .venv/.installed-lint .venv/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,6 +26,7 @@ lint: .venv/.installed-lint .venv/.installed-test
 	for path in idea/* frontend dialects passes backends; do \
 		ln -s "../../../$$path" $(TYPED)/idea/; \
 	done
+	cd $(TYPED) && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 	cd $(TYPED) && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml -p idea
 
 clean:

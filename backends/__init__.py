@@ -1,4 +1,8 @@
-"""What runs IR. A backend is anything that fits the protocol here."""
+"""What runs IR. A backend is anything that fits the protocol here.
+
+A module goes in, and an executable comes out. Each backend has a folder; `native/` and `jit/` are
+what the compiled ones share.
+"""
 
 from __future__ import annotations
 

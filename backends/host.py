@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from idea.diagnostics import RunError, Span
+from idea.base.diagnostics import RunError, Span
 from idea.dialects.ports import Array, Port
 
 

@@ -62,7 +62,7 @@ def package_version(package: str) -> str | None:
 
 
 def describe_machine() -> dict[str, Any]:
-    from idea.target import host_cpus
+    from idea.base.target import host_cpus
 
     return {
         "processor": processor(),

@@ -1,1 +1,5 @@
-"""The IR: ops, types and verifiers. Imports nothing but xDSL, NumPy and the diagnostics."""
+"""The IR: ops, types, verifiers, and the `Build` helper that makes ops.
+
+Front ends, passes and backends meet only through these. Nothing here transforms a program, and
+nothing imports more of the compiler than `idea.base`.
+"""

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 from idea.dialects.ports import Port
 
 VERSION = 1

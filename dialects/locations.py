@@ -8,7 +8,7 @@ from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc, IntAttr, Location
 from xdsl.ir import Attribute, Operation
 from xdsl.printer import Printer
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 
 _Op = TypeVar("_Op", bound=Operation)
 

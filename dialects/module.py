@@ -5,9 +5,9 @@ from typing import Any
 from xdsl.dialects.builtin import ArrayAttr, DictionaryAttr, IntegerAttr, ModuleOp, StringAttr, i64
 from xdsl.ir import Attribute
 
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
+from idea.base.target import Target
 from idea.dialects.abi import Interface
-from idea.target import Target
 
 _TARGET, _INTERFACE = "idea.target", "idea.interface"
 

@@ -1,4 +1,4 @@
-"""Writes ir.md from the dialects, the passes and their docstrings. `make docs` runs it."""
+"""Writes the reference pages of the dialects and passes from their docstrings. `make docs` runs it."""
 
 import ast
 import inspect
@@ -15,19 +15,22 @@ from xdsl.utils.hints import type_repr
 
 from idea.dialects import lanes
 from idea.dialects.context import DIALECTS, OWN_DIALECTS
-from idea.passes.pipeline import PASSES, default_pipeline
+from idea.passes.pipeline import all_passes, default_pipeline
 
-PAGE = Path(__file__).with_name("ir.md")
+FOLDER = Path(__file__).with_name("reference")
 
-_HEAD = """\
-# Dialects and passes
+_GENERATED = (
+    "`make docs` generates this page from the code, so edit the docstrings and not the page."
+)
+_ARITIES = "In the tables of ops, `?` marks what is optional and `...` what is variadic."
 
-`make docs` generates this page from the code, so edit the docstrings and not the page.
-In the tables of ops, `?` marks what is optional and `...` what is variadic."""
 
-
-def page() -> str:
-    return "\n\n".join([_HEAD, *_dialects(), *_passes()]) + "\n"
+def pages() -> dict[Path, str]:
+    paragraphs = {
+        "dialects.md": ["# Dialects", f"{_GENERATED}\n{_ARITIES}", *_dialects()],
+        "passes.md": ["# Passes", _GENERATED, *_passes()],
+    }
+    return {FOLDER / name: "\n\n".join(text) + "\n" for name, text in paragraphs.items()}
 
 
 def _dialects() -> Iterator[str]:
@@ -75,12 +78,11 @@ def _arity(kind: object) -> str:
 
 
 def _passes() -> Iterator[str]:
-    yield "## Passes"
     yield "The default pipeline, in order:"
     names = ", ".join(one.name for one in default_pipeline())
     yield f"```text\n{textwrap.fill(names, 96, break_on_hyphens=False)}\n```"
-    for name, kind in PASSES.items():
-        yield f"### `{name}`"
+    for name, kind in all_passes().items():
+        yield f"## `{name}`"
         yield from _prose(kind)
         if (earlier := getattr(kind, "follows", None)) is not None:
             yield f"Follows [`{earlier.name}`](#{earlier.name})."
@@ -117,4 +119,5 @@ def _table(headings: list[str], rows: list[list[str]]) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

@@ -10,7 +10,7 @@ import soundfile
 from numpy.typing import NDArray
 
 import idea
-from idea.target import Target
+from idea.base.target import Target
 
 EXAMPLES = Path(__file__).resolve().parent
 BUILD = EXAMPLES.parent / "build"

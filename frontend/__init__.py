@@ -1,1 +1,5 @@
-"""Source text to IR. The languages share one lexer and one expression parser."""
+"""Takes source text, and gives IR at the source level.
+
+Each language has a folder. The lexer, the expression parser and C's arithmetic rules, which they
+share, are beside those.
+"""

@@ -10,7 +10,7 @@ from typing import Literal
 from xdsl.dialects.builtin import ComplexType, IntegerType, Signedness, f32, f64
 from xdsl.ir import Attribute
 
-from idea.diagnostics import CompileError, Span
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects.types import RecordType, signless
 
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
-from idea import limits
-from idea.diagnostics import CompileError, Span
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span
 from idea.frontend.lexer import Lexicon, Token, unquote
 
 _Item = TypeVar("_Item")

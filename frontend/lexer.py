@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from idea.diagnostics import CompileError, Span
+from idea.base.diagnostics import CompileError, Span
 
 TokenKind = Literal["name", "number", "string", "character", "symbol", "end"]
 

@@ -5,7 +5,7 @@ from xdsl.ir import Operation
 from xdsl.parser import Parser
 from xdsl.utils.exceptions import DiagnosticException, ParseError
 
-from idea.diagnostics import CompileError, Span
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects.context import new_context
 from idea.frontend.settings import Settings
 from idea.frontend.sources import Sources

@@ -4,8 +4,8 @@ import codecs
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from idea import limits
-from idea.diagnostics import CompileError, IdeaWarning, Span
+from idea.base import limits
+from idea.base.diagnostics import CompileError, IdeaWarning, Span
 
 
 @dataclass

@@ -5,11 +5,14 @@ y = fir(x, h)
 """
 
 import os
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from idea import registry
-from idea.diagnostics import (
+from idea.api.program import Program
+from idea.api.streams import Stream
+from idea.base import moved
+from idea.base.diagnostics import (
     CompileError,
     IdeaError,
     IdeaWarning,
@@ -19,10 +22,9 @@ from idea.diagnostics import (
     RunError,
 )
 from idea.dialects.ports import Port
+from idea.driver import registry
+from idea.driver.options import Options
 from idea.frontend.sources import Sources
-from idea.options import Options
-from idea.program import Program
-from idea.streams import Stream
 
 __all__ = [
     "CompileError",
@@ -38,6 +40,10 @@ __all__ = [
     "compile",
     "load",
 ]
+
+moved.install()
+if not TYPE_CHECKING:
+    __getattr__ = partial(moved.moved_attribute, __name__)
 
 
 def compile(text: str, **options: Any) -> Program:

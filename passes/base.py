@@ -4,26 +4,35 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from xdsl.context import Context
 from xdsl.dialects import func
 from xdsl.dialects.builtin import ModuleOp, StringAttr
 from xdsl.passes import ModulePass
 
+from idea.base.recursion import allow_deep_recursion
 from idea.dialects import stream
-from idea.recursion import allow_deep_recursion
+from idea.passes.pipeline import Level as Level
+from idea.passes.pipeline import lowering_before
+
+
+class _LoweringBefore:
+    def __get__(self, _: object, kind: type["Pass"]) -> type[ModulePass] | None:
+        return lowering_before(kind.takes, [getattr(base, "name", "") for base in kind.__mro__])
 
 
 @dataclass(frozen=True)
 class Pass(ModulePass):
-    """A pass that can be run alone: if the IR is at an earlier stage, it lowers it that far first.
+    """A pass that can be run alone: if the IR is at an earlier level, it lowers it that far first.
 
-    On IR of a later stage it finds nothing to do, so any stage's output resumes in any pipeline.
+    On IR of a later level it finds nothing to do, so any pass's output resumes in any pipeline.
     """
 
-    follows: ClassVar[type["Pass"] | None] = None
-    """The last of the passes that must have run."""
+    takes: ClassVar[Level] = Level.SOURCE
+    """The level of IR that it works on. A required lowering has its place in the pipeline."""
+    follows: ClassVar[Any] = _LoweringBefore()
+    """The class of the last pass that must have run, or None. It follows from `takes`."""
 
     def apply(self, ctx: Context, op: ModuleOp) -> None:
         allow_deep_recursion()

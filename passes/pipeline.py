@@ -1,116 +1,145 @@
-"""The default pipeline, and running any pipeline."""
+"""The default pipeline. A line in `STAGES` is all that registers a pass.
 
-from collections.abc import Callable, Sequence
+Passes are named here and imported on demand, because every xDSL tool asks for their names.
+"""
 
-from xdsl.context import Context
-from xdsl.dialects.builtin import ModuleOp
-from xdsl.passes import ModulePass
+from __future__ import annotations
 
-from idea.diagnostics import IdeaError, InternalError
-from idea.passes.bypass_cache import BypassCache
-from idea.passes.carry_history import CarryHistory
-from idea.passes.check_bounds import CheckBounds
-from idea.passes.check_causality import CheckCausality
-from idea.passes.check_rates import CheckRates
-from idea.passes.elide_copies import ElideCopies
-from idea.passes.expand_fourier import ExpandFourier
-from idea.passes.expand_math import ExpandMath
-from idea.passes.fuse import Fuse
-from idea.passes.inline import Inline
-from idea.passes.lower_branches import LowerBranches
-from idea.passes.lower_loops import LowerLoops
-from idea.passes.lower_machines import LowerMachines
-from idea.passes.lower_ranges import LowerRanges
-from idea.passes.lower_timed import LowerTimed
-from idea.passes.narrow_lanes import NarrowLanes
-from idea.passes.parallelise import Parallelise
-from idea.passes.plan_buffers import PlanBuffers
-from idea.passes.prefetch import Prefetch
-from idea.passes.prune import Prune
-from idea.passes.relax_arithmetic import RelaxArithmetic
-from idea.passes.schedule import ScheduleBlocks
-from idea.passes.separate_windows import SeparateWindows
-from idea.passes.simplify import Simplify
-from idea.passes.skew_loops import SkewLoops
-from idea.passes.specialise import Specialise
-from idea.passes.split_aggregates import SplitAggregates
-from idea.passes.split_borders import SplitBorders
-from idea.passes.split_channels import SplitChannels
-from idea.passes.split_phases import SplitPhases
-from idea.passes.split_states import SplitStates
-from idea.passes.tile import Tile
-from idea.passes.vectorize import Vectorize
+from collections.abc import Callable, Collection, Sequence
+from enum import IntEnum
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from idea.base.diagnostics import IdeaError, InternalError
+
+if TYPE_CHECKING:
+    from xdsl.context import Context
+    from xdsl.dialects.builtin import ModuleOp
+    from xdsl.passes import ModulePass
+
+
+class Level(IntEnum):
+    """The levels of IR, as docs/research/architecture.md describes them."""
+
+    SOURCE = 0
+    CHECKED = 1
+    FLAT = 2
+    BLOCKS = 3
+    LOW = 4
+
+
+class Step(NamedTuple):
+    name: str
+    module: str
+    """Below `idea.passes`. It defines the pass of that name."""
+    required: bool = False
+    """A check or a lowering, which runs even in a pipeline that leaves it out."""
+
+    def load(self) -> type[ModulePass]:
+        members = vars(import_module(f"idea.passes.{self.module}")).values()
+        classes = (member for member in members if isinstance(member, type))
+        return next(kind for kind in classes if vars(kind).get("name") == self.name)
+
+
+# Each stage: the level of IR that it gives, and its passes.
+STAGES = {
+    Level.CHECKED: [
+        Step("lower-timed", "flatten.lower_timed", required=True),
+        # A size may be the result of a call, so inlining comes first.
+        Step("inline", "flatten.inline", required=True),
+        Step("specialise", "flatten.specialise", required=True),
+        Step("lower-machines", "flatten.lower_machines", required=True),
+        # Indices are analysed once their sizes are folded in.
+        Step("simplify", "simplify"),
+        Step("check-rates", "check.rates", required=True),
+        # After the rates, because a read that is proved safe may be dropped.
+        Step("check-bounds", "check.bounds", required=True),
+        # Causality is per variable, which shows once branches are taken apart.
+        Step("lower-branches", "flatten.lower_branches", required=True),
+        Step("check-causality", "check.causality", required=True),
+    ],
+    Level.FLAT: [
+        Step("simplify", "simplify"),
+        # Dead equations have had their checks. Loops come after, so that they lose theirs too.
+        Step("prune", "flatten.prune", required=True),
+        Step("lower-loops", "flatten.lower_loops", required=True),
+        # A transform is written with complex numbers, so they are split after it.
+        Step("expand-fourier", "flatten.expand_fourier", required=True),
+        Step("split-aggregates", "flatten.split_aggregates", required=True),
+    ],
+    Level.BLOCKS: [
+        Step("schedule-blocks", "schedule", required=True),
+        # Before fusion, which would merge a copy into other work.
+        Step("elide-copies", "nests.elide_copies"),
+        # Before fusion, which writes out short collapses.
+        Step("separate-windows", "nests.separate_windows"),
+        Step("fuse", "nests.fuse"),
+        # After fusion, which brings products and sums together, and before what reorders terms.
+        Step("relax-arithmetic", "simplify.relax_arithmetic"),
+        # One channel's filter may then be split into phases.
+        Step("split-channels", "nests.split_channels"),
+        Step("split-phases", "nests.split_phases"),
+        Step("tile", "nests.tile"),
+        # Strips and panels are the pieces that threads take.
+        Step("parallelise", "nests.parallelise"),
+        # Inside the strips, so that a border is made while its rows are in the cache.
+        Step("split-borders", "nests.split_borders"),
+        Step("narrow-lanes", "nests.narrow_lanes"),
+        Step("vectorize", "vectorize"),
+        Step("prefetch", "tune.prefetch"),
+        # What is still sequential: the vectoriser needs to see history as loads.
+        Step("carry-history", "tune.carry_history"),
+        Step("split-states", "tune.split_states"),
+        # Only now do a loop's steps depend on each other through values alone.
+        Step("skew-loops", "tune.skew_loops"),
+        # It puts a branch into loops, which the passes above want straight.
+        Step("bypass-cache", "tune.bypass_cache"),
+    ],
+    Level.LOW: [
+        # After vectorising, which an expansion's branch to its rare slow path would prevent.
+        Step("expand-math", "lower.expand_math", required=True),
+        # Fusion has removed buffers, and lifetimes are those of the final loops.
+        Step("plan-buffers", "lower.plan_buffers", required=True),
+        Step("lower-ranges", "lower.lower_ranges", required=True),
+    ],
+}
+STEPS = [step for steps in STAGES.values() for step in steps]
 
 
 def checks() -> list[ModulePass]:
     """The start of the pipeline: after it, only a limit can refuse a program."""
-    return [
-        # No later pass knows about signals and tasks.
-        LowerTimed(),
-        # A size may be the result of a call, so inlining comes first.
-        Inline(),
-        Specialise(),
-        # A machine may be in a function, and no later pass knows about machines.
-        LowerMachines(),
-        # Indices are analysed once their sizes are folded in.
-        Simplify(),
-        CheckRates(),
-        # After the rates, because a read that is proved safe may be dropped.
-        CheckBounds(),
-        # Causality is per variable, which shows once branches are taken apart.
-        LowerBranches(),
-        CheckCausality(),
-    ]
+    return [step.load()() for step in STAGES[Level.CHECKED]]
 
 
 def default_pipeline(
-    vectorize: Vectorize | None = None, tile: int | None = None, block: int | None = None
+    vectorize: ModulePass | None = None, tile: int | None = None, block: int | None = None
 ) -> list[ModulePass]:
-    vectorize = vectorize or Vectorize()
+    across = getattr(vectorize, "strategy", None) == "across"
+    options = {"schedule-blocks": [block], "tile": [tile], "split-phases": [across]}
     return [
-        *checks(),
-        # Dead equations have had their checks. Loops come after, so that they lose theirs too.
-        Simplify(),
-        Prune(),
-        LowerLoops(),
-        # A transform is written with complex numbers, so they are split after it.
-        ExpandFourier(),
-        SplitAggregates(),
-        ScheduleBlocks(block),
-        # Before fusion, which would merge a copy into other work.
-        ElideCopies(),
-        # Before fusion, which writes out short collapses.
-        SeparateWindows(),
-        Fuse(),
-        # After fusion, which brings products and sums together, and before what reorders terms.
-        RelaxArithmetic(),
-        # One channel's filter may then be split into phases.
-        SplitChannels(),
-        SplitPhases(always=vectorize.strategy == "across"),
-        Tile(tile),
-        # Strips and panels are the pieces that threads take.
-        Parallelise(),
-        # Inside the strips, so that a border is made while its rows are in the cache.
-        SplitBorders(),
-        NarrowLanes(),
-        vectorize,
-        Prefetch(),
-        # What is still sequential: the vectoriser needs to see history as loads.
-        CarryHistory(),
-        SplitStates(),
-        # Only now do a loop's steps depend on each other through values alone.
-        SkewLoops(),
-        # It puts a branch into loops, which the passes above want straight.
-        BypassCache(),
-        # After vectorising, which an expansion's branch to its rare slow path would prevent.
-        ExpandMath(),
-        # Fusion has removed buffers, and lifetimes are those of the final loops.
-        PlanBuffers(),
-        LowerRanges(),
+        vectorize
+        if vectorize is not None and step.name == "vectorize"
+        else step.load()(*options.get(step.name, ()))
+        for step in STEPS
     ]
 
 
-PASSES: dict[str, type[ModulePass]] = {type(one).name: type(one) for one in default_pipeline()}
+def all_passes() -> dict[str, type[ModulePass]]:
+    return {step.name: step.load() for step in STEPS}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "PASSES":
+        return all_passes()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def lowering_before(takes: Level, names: Collection[str]) -> type[ModulePass] | None:
+    """The last required pass before the one with one of `names`, or else before a level."""
+    required = [(level, step) for level in STAGES for step in STAGES[level] if step.required]
+    own = [n for n, (_, step) in enumerate(required) if step.name in names]
+    earlier = required[: own[0]] if own else [entry for entry in required if entry[0] <= takes]
+    return earlier[-1][1].load() if earlier else None
 
 
 def run_passes(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from xdsl.ir import Operation
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 from idea.dialects.locations import span_of
 
 

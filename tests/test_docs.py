@@ -32,10 +32,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import idea
-from idea import limits
+from idea.base import limits
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 
 
@@ -158,13 +158,13 @@ def test_python_blocks(page, tmp_path, monkeypatch):
 
 
 def test_the_reference_has_every_limit():
-    page = (ROOT / "docs/language.md").read_text().lower()
+    page = (ROOT / "docs/reference/language.md").read_text().lower()
     for limit in vars(limits).values():
         if isinstance(limit, limits.Limit):
             assert f"| {limit.what} | {limit.most:,} |".lower() in page
 
 
 def test_the_python_page_has_every_name_and_option():
-    page = (ROOT / "docs/python.md").read_text()
+    page = (ROOT / "docs/using/python.md").read_text()
     for name in [*idea.__all__, *idea.Options.__dataclass_fields__]:
         assert re.search(rf"`(idea\.)?{name}\b", page), name

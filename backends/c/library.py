@@ -10,7 +10,7 @@ from xdsl.dialects.builtin import ModuleOp
 
 from idea.backends.c.spelling import braced, kernel_types
 from idea.backends.c.translate import externals, translate
-from idea.diagnostics import IdeaError
+from idea.base.diagnostics import IdeaError
 from idea.dialects.abi import PROCESS, SETUP
 from idea.dialects.module import interface_of
 

@@ -9,8 +9,8 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from idea.diagnostics import IdeaError, OptionError
-from idea.target import Target
+from idea.base.diagnostics import IdeaError, OptionError
+from idea.base.target import Target
 
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 

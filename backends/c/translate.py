@@ -13,7 +13,7 @@ from idea.backends.c import spelling
 from idea.backends.c.helpers import Helpers
 from idea.backends.c.prelude import FLUSHING_MODE, IEEE_MODE, PRELUDE
 from idea.backends.c.spelling import POINTER, braced, c_type, declared, signature
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.dialects.abi import PROCESS, SETUP, VARIADIC
 from idea.dialects.locations import span_of
 from idea.dialects.module import target_of

@@ -20,9 +20,9 @@ from idea.backends.interpreter.simulation import Simulation
 from idea.backends.interpreter.statements import Statement, assign_levels, tokens_within
 from idea.backends.interpreter.variables import Parameter, Stream, Variable
 from idea.backends.interpreter.windows import consumption
+from idea.base.recursion import allow_deep_recursion
 from idea.dialects import stream, timed
 from idea.dialects.ports import Array, Port, trimmed
-from idea.recursion import allow_deep_recursion
 
 
 class Interpreter:

@@ -14,10 +14,10 @@ from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 from xdsl.traits import IsTerminator
 
-from idea import libraries
 from idea.backends import Kernels, host
 from idea.backends.interpreter import scalars
-from idea.diagnostics import OptionError, RunError, with_values
+from idea.base import libraries
+from idea.base.diagnostics import OptionError, RunError, with_values
 from idea.dialects import collapse, ranges, stream
 from idea.dialects.locations import span_of
 from idea.dialects.ports import Array

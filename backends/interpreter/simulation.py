@@ -19,7 +19,7 @@ from xdsl.traits import IsTerminator
 from idea.backends import Kernels, Results
 from idea.backends.host import RealClock
 from idea.backends.interpreter.bodies import Frame, Step, step_of
-from idea.diagnostics import RunError, with_values
+from idea.base.diagnostics import RunError, with_values
 from idea.dialects import ranges, stream, timed
 from idea.dialects.builder import constant_of
 from idea.dialects.locations import span_of

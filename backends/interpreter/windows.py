@@ -10,7 +10,7 @@ from xdsl.ir import BlockArgument, Operation, SSAValue
 from idea.backends.interpreter.bodies import Frame, step_of
 from idea.backends.interpreter.nodes import Equation, Firing
 from idea.backends.interpreter.variables import Variable
-from idea.diagnostics import RunError
+from idea.base.diagnostics import RunError
 from idea.dialects import stream
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
-from idea.backends.llvm.machine import Loaded, compile_ir
+from idea.backends.jit.machine import Loaded, compile_ir
 from idea.backends.native import NativeCode
 from idea.dialects.abi import PARALLEL, Interface
 

@@ -15,7 +15,7 @@ from xdsl.dialects.builtin import (
 )
 from xdsl.ir import Attribute, Operation
 
-from idea.backends.llvm.calls import I32, POINTER, Value, call, mangled
+from idea.backends.jit.calls import I32, POINTER, Value, call, mangled
 from idea.dialects.builder import constant_of
 from idea.dialects.lanes import predicate_of
 from idea.dialects.types import bit_width

@@ -8,16 +8,16 @@ from xdsl.dialects import func, memref, scf, vector
 from xdsl.dialects.builtin import DenseIntOrFPElementsAttr, MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
+from idea.backends.jit.calls import I32, POINTER, Value, call, mangled
 from idea.backends.llvm import x86
-from idea.backends.llvm.calls import I32, POINTER, Value, call, mangled
 from idea.backends.llvm.operations import compute, type_of
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
+from idea.base.target import Target
 from idea.dialects.abi import PARALLEL, VARIADIC
 from idea.dialects.builder import integer_of
 from idea.dialects.locations import span_of
 from idea.dialects.module import target_of
 from idea.dialects.types import bit_width, lane_type
-from idea.target import Target
 
 _MOST_LOOPS = 48
 _TERMINATORS = (scf.YieldOp, scf.ConditionOp, scf.ReduceOp)

@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from idea.backends.llvm.calls import I32, POINTER, Value, call, mangled
+from idea.backends.jit.calls import I32, POINTER, Value, call, mangled
 
 IEEE_MODE = 0x1F80
 """MXCSR: round to nearest, with every exception masked."""

@@ -1,16 +1,20 @@
-"""Runs compiled code that follows `dialects/abi.py`, whichever backend made it."""
+"""Runs compiled code that follows `dialects/abi.py`, whichever backend made it.
+
+Machine code and its interface go in, and running instances come out. Buffers, callbacks and
+threads belong here.
+"""
 
 import ctypes
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from idea import libraries
 from idea.backends import Instance, Kernels
 from idea.backends.native.callbacks import bind_imports
 from idea.backends.native.instance import NativeInstance
 from idea.backends.native.time_slices import Slicer, TimeSliced, thread_pool
 from idea.backends.native.wiring import Wiring
+from idea.base import libraries
 from idea.dialects.abi import PARALLEL, PROCESS, SETUP, Interface
 
 # ctypes lets go of the GIL while a function of this type runs.

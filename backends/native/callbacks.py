@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from idea import libraries
 from idea.backends import Kernels, host
+from idea.base import libraries
 from idea.dialects.abi import GROW, NOW, POLL, WAKE, Import, Interface
 from idea.dialects.ports import Array, Port
 

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from idea import limits
 from idea.backends import Results
 from idea.backends.host import RealClock
 from idea.backends.native.callbacks import running
 from idea.backends.native.wiring import Part, Wiring
-from idea.diagnostics import InternalError, RunError, with_values
+from idea.base import limits
+from idea.base.diagnostics import InternalError, RunError, with_values
 from idea.dialects.abi import ALIGNMENT, STOPPED, Slot, Word
 from idea.dialects.ports import Array, Port, field_of, trimmed
 

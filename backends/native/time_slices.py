@@ -9,17 +9,17 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Mapping, Sequence
-from enum import IntEnum
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from idea.backends import Results
 from idea.backends.native.instance import NativeInstance
+from idea.backends.native.slice_job import Route
 from idea.backends.native.wiring import Wiring
 from idea.dialects.ports import Array
 
 if TYPE_CHECKING:
-    from idea.backends.llvm.pool import Pool
+    from idea.backends.native.pool import Pool
 
 _LEAST_WORK = 1 << 24
 """Scalar ops for each thread: about a tenth of a millisecond."""
@@ -27,37 +27,8 @@ _MOST_WORK = 1 << 32
 """For a slice. An interrupt waits for those that have started."""
 
 
-class Job(IntEnum):
-    """The words that the threads share."""
-
-    NEXT = 0
-    SLICES = 1
-    BOUNDS = 2
-    """Points to the first token of each slice, and the end of the last."""
-    WARM_UP = 3
-    ROUTES = 4
-    ROUTE_COUNT = 5
-    BUFFERS = 6
-    """Points to a table of slots for the whole push."""
-    PROCESS = 7
-    INSTANCES = 8
-    """From here on, the state and the table of slots of each thread's copy."""
-
-
-class Route(IntEnum):
-    """The words that describe the slot of a stream. An input's counter is 0."""
-
-    NUMBER = 0
-    WORD = 1
-    COUNTER = 2
-    PER_COUNT = 3
-    TOKEN_BYTES = 4
-    NUMERATOR = 5
-    DENOMINATOR = 6
-
-
 def thread_pool(threads: int) -> Pool:
-    from idea.backends.llvm.pool import pool
+    from idea.backends.native.pool import pool
 
     pool().reserve(threads)
     return pool()
@@ -100,7 +71,7 @@ class Slicer:
         return min(self.threads, tokens * self.work // _LEAST_WORK, tokens // self.least)
 
     def run(self, tokens: int, own: NativeInstance, helpers: Sequence[NativeInstance]) -> None:
-        from idea.backends.llvm.slices import slice_task
+        from idea.backends.native.slice_task import slice_task
 
         threads = len(helpers) + 1
         bounds = _bounds(tokens, threads, self.least, _MOST_WORK // self.work, self.period)

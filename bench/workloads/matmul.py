@@ -18,7 +18,7 @@ def in_openblas(a: Array, b: Array, settings: Settings) -> Contestant:
     def build() -> Call:
         from threadpoolctl import threadpool_info
 
-        from idea.target import Target
+        from idea.base.target import Target
 
         # SciPy and OpenCV load copies of their own.
         copies = [pool for pool in threadpool_info() if pool["internal_api"] == "openblas"]

@@ -5,13 +5,13 @@ It is the baseline that shows what register tiles gain.
 ideac run PROGRAM --plugin examples/plugins/one_vector.py --vectorize one-vector
 """
 
+from idea.base.target import Target
 from idea.dialects import ranges
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.vectorize.across import RegisterTile
 from idea.passes.vectorize.cost import natural_lanes
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.target import Target
 
 
 def one_vector(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:

@@ -10,10 +10,9 @@ from xdsl.dialects import arith
 from xdsl.dialects.builtin import ModuleOp
 
 from idea.dialects.builder import Build, constant_of
-from idea.passes.base import Pass, functions
+from idea.passes.base import Level, Pass, functions
 from idea.passes.remarks import remark
 from idea.passes.rewriting import find, replace
-from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import simplify
 
 
@@ -22,7 +21,7 @@ class Reciprocal(Pass):
     """Multiply by the reciprocal of a constant divisor, where that is exact."""
 
     name = "reciprocal"
-    follows = ScheduleBlocks
+    takes = Level.BLOCKS
 
     largest: int = 2**20
     """Of the divisors to rewrite. The reciprocal of a huge one would be denormal."""

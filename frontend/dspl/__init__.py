@@ -1,4 +1,7 @@
-"""The DSPL front end: parse, check names and types, emit one equation."""
+"""The DSPL front end: parse, check names and types, emit one equation.
+
+Source text goes in, and source-level IR comes out. DSPL's grammar and types belong here.
+"""
 
 from xdsl.dialects.builtin import ModuleOp
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from idea import libraries
-from idea.diagnostics import CompileError, did_you_mean
+from idea.base import libraries
+from idea.base.diagnostics import CompileError, did_you_mean
 from idea.frontend.dspl.syntax import Call
 from idea.frontend.dspl.types import FLOAT, INT, STRING, Type
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from idea import limits
-from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span, did_you_mean
 from idea.frontend.dspl import cfunctions, syntax, typing_rules
 from idea.frontend.dspl.lengths import length_of
 from idea.frontend.dspl.types import BYTE, FLOAT, INT, STRING, Type

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping
 
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.frontend.dspl.syntax import Cast, Constant
 from idea.frontend.dspl.types import INT, Type
 from idea.frontend.expressions import Binary, Expr, Unary

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.frontend.dspl.syntax import Constant
 from idea.frontend.dspl.types import BYTE, FLOAT, INT
 from idea.frontend.lexer import Token, unquote

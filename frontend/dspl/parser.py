@@ -2,7 +2,7 @@
 
 from itertools import count
 
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.frontend.dspl import literals, syntax
 from idea.frontend.dspl.types import BY_KEYWORD, COMPLEX, COMPLEX_INT, INT, Type
 from idea.frontend.expressions import Expr, ExpressionParser, Name, Unary

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from idea import limits
-from idea.diagnostics import CompileError
+from idea.base import limits
+from idea.base.diagnostics import CompileError
 from idea.frontend.dspl.syntax import COMPARISONS, Assign, Cast
 from idea.frontend.dspl.types import COMPLEX, COMPLEX_INT, FLOAT, INT, STRING, Type
 from idea.frontend.expressions import Binary, Braces, Unary

@@ -1,10 +1,14 @@
-"""The Idea front end: parse, resolve names, infer types, emit IR."""
+"""The Idea front end: takes source text, and gives a `stream.program`.
+
+Its steps are the folders `parse/`, `resolve/`, `infer/` and `emit/`. `model.py` is the resolved
+program that the last three share.
+"""
 
 from xdsl.dialects.builtin import ModuleOp
 
 from idea.frontend.idea.emit import emit
-from idea.frontend.idea.imports import read_program
-from idea.frontend.idea.inference import Inference
+from idea.frontend.idea.infer.inference import Inference
+from idea.frontend.idea.parse.imports import read_program
 from idea.frontend.idea.resolve import resolve
 from idea.frontend.idea.sleeping import plan_sleep
 from idea.frontend.settings import Settings

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 from idea.frontend.ctypes import Type
 from idea.frontend.expressions import Expr
 

@@ -11,7 +11,7 @@ from idea.frontend.ctypes import DINT
 from idea.frontend.idea import model
 from idea.frontend.idea.builtins import TIMERS_FILE
 from idea.frontend.idea.model import Function, Statement, Variable
-from idea.frontend.idea.resolve_machines import own_statements
+from idea.frontend.idea.resolve.machines import own_statements
 
 
 def plan_sleep(top: Function) -> None:

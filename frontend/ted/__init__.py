@@ -1,10 +1,13 @@
-"""The Ted front end: flattens the top module into one `timed.design`."""
+"""The Ted front end: flattens the top module into one `timed.design`.
+
+Source text goes in, and source-level IR comes out. Ted's grammar, types and constants belong here.
+"""
 
 from collections.abc import Mapping
 
 from xdsl.dialects.builtin import ModuleOp, i64
 
-from idea.diagnostics import CompileError, OptionError, did_you_mean
+from idea.base.diagnostics import CompileError, OptionError, did_you_mean
 from idea.dialects import stream, timed
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
@@ -12,6 +15,7 @@ from idea.frontend.expressions import Expr, Member, Name, Subscript
 from idea.frontend.settings import HOLD, Settings
 from idea.frontend.sources import Sources
 from idea.frontend.ted import syntax
+from idea.frontend.ted.constants import evaluate
 from idea.frontend.ted.design import Design
 from idea.frontend.ted.expressions import Shared
 from idea.frontend.ted.instances import Elaboration, Instance
@@ -29,7 +33,7 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
         hint = "write 'mod name { ... }'"
         raise CompileError("syntax", "the file has no module", outside.span, hint=hint)
     items = [item for module in (outside, *listed) for item in module.items]
-    shared = Shared(sources, {name for item in items for name in _assigned(item)})
+    shared = Shared(sources, {name for item in items for name in _assigned(item)}, evaluate)
 
     def elaborate(module: syntax.Module) -> Instance:
         op = timed.DesignOp(module.name, settings.period)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.dialects import timed
 from idea.frontend.expressions import Expr, Member, Name, Subscript
 from idea.frontend.ted import syntax

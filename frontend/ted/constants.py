@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
-from idea import limits
-from idea.diagnostics import CompileError, Span
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects.timed import Kind
 from idea.frontend.expressions import Apply, Binary, Expr, Member, Name, Subscript
 from idea.frontend.ted import syntax

@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 from xdsl.dialects.builtin import IntegerAttr, i64
 from xdsl.ir import SSAValue
 
-from idea import limits
-from idea.diagnostics import CompileError, Span
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span
+from idea.base.graphs import components
 from idea.dialects import ranges, timed
 from idea.dialects.builder import Build, integer_of
 from idea.dialects.locations import location_of, span_of
 from idea.dialects.timed import Kind
 from idea.frontend.ted.types import BIT, Type
 from idea.frontend.ted.values import Memory, Place
-from idea.graphs import components
 
 MOST_RUNS = 20_000
 """Of one task at one time, before its signals count as never settling."""

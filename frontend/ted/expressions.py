@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from xdsl.dialects.builtin import i64
 from xdsl.ir import SSAValue
 
-from idea import limits
-from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span, did_you_mean
 from idea.dialects import timed
 from idea.dialects.affine import Affine
 from idea.frontend.expressions import (
@@ -41,6 +41,8 @@ class Shared:
     sources: Sources
     assigned: set[str]
     """The names that anything assigns to. Other variables need no memory."""
+    evaluate: Callable[[Expressions, Expr, Type | None], Known]
+    """Works out a constant, which may run statements."""
     called: set[syntax.Function] = field(default_factory=set)
     flexible: dict[Expr, bool] = field(default_factory=dict)
 
@@ -64,8 +66,8 @@ class Expressions(ABC):
     def value(self, node: Expr, want: Type | None = None) -> Value:
         """`want` is the type that a literal takes here."""
 
-    @abstractmethod
-    def constant(self, node: Expr, want: Type | None = None) -> Known: ...
+    def constant(self, node: Expr, want: Type | None = None) -> Known:
+        return self.shared.evaluate(self, node, want)
 
     def plain(self, node: Expr, want: Type | None) -> Value:
         match node:

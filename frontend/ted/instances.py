@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
-from idea import limits
-from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span, did_you_mean
 from idea.dialects.timed import Kind
 from idea.frontend.expressions import Expr, Member, Name
 from idea.frontend.ted import syntax

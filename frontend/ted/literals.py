@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from idea import limits
-from idea.diagnostics import CompileError
+from idea.base import limits
+from idea.base.diagnostics import CompileError
 from idea.dialects import timed
 from idea.dialects.affine import Affine
 from idea.frontend.expressions import (

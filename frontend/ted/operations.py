@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from xdsl.dialects.builtin import IntegerType, i1, i64
 from xdsl.ir import SSAValue
 
-from idea import limits
-from idea.diagnostics import CompileError, Span
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span
 from idea.frontend.ted.types import BIT, TIME, U64, Int, Type, common, is_narrow, require_storable
 from idea.frontend.ted.values import Known, Memory, Value, Word, integer_type
 from idea.frontend.ted.wide import Wide

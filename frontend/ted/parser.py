@@ -8,8 +8,8 @@ from decimal import Decimal
 from functools import cache
 from typing import TypeVar
 
-from idea import limits
-from idea.diagnostics import CompileError, Span
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Span
 from idea.frontend.expressions import (
     Binary,
     Braces,

@@ -5,7 +5,7 @@ import json
 from xdsl.dialects.builtin import i64
 from xdsl.ir import SSAValue
 
-from idea.diagnostics import OptionError, did_you_mean
+from idea.base.diagnostics import OptionError, did_you_mean
 from idea.dialects import packing, stream, timed
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from idea.diagnostics import CompileError, Span, did_you_mean
+from idea.base.diagnostics import CompileError, Span, did_you_mean
 from idea.frontend.ted import syntax
 from idea.frontend.ted.types import Struct
 from idea.frontend.ted.values import Value

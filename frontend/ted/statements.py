@@ -16,7 +16,7 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import IntegerType, Signedness, StringAttr
 from xdsl.ir import Attribute, Block, Region, SSAValue
 
-from idea.diagnostics import CompileError, Span
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects import stream, timed
 from idea.frontend.expressions import Apply, Binary, Expr, Name, String, Subscript
 from idea.frontend.ted import syntax
@@ -52,11 +52,6 @@ class Statements(Assignments):
         self._guards, self.call = ExitStack(), _Call()
         self._is_dead = False
         """Every way here has gone through a `break`, a `return` or an endless loop."""
-
-    def constant(self, node: Expr, want: Type | None = None) -> Known:
-        from idea.frontend.ted.constants import evaluate
-
-        return evaluate(self, node, want)
 
     @contextmanager
     def region(self) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 from idea.frontend.expressions import Expr, Name
 
 

@@ -6,7 +6,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from idea.diagnostics import CompileError, Span
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects.packing import Layout, spelled
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from xdsl.dialects.builtin import i64
 from xdsl.ir import SSAValue
 
-from idea.diagnostics import CompileError, Span
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects import ranges, timed
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, Values

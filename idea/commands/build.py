@@ -13,21 +13,17 @@ from typing import IO
 from xdsl.dialects.builtin import ModuleOp
 
 import idea
-from idea.arrays import describe
 from idea.backends import llvm
+from idea.base.diagnostics import IdeaError, InputError, OptionError
 from idea.commands.common import assignments, decimal_mark, hertz, positive_integer, report
-from idea.commands.loading import (
-    compiler_of,
-    given_shapes,
-    load_program,
-    require_known,
-    shaped_inputs,
-)
-from idea.compiler import reporting
-from idea.diagnostics import IdeaError, InputError, OptionError
+from idea.commands.loading import given_shapes, load_program, require_known, shaped_inputs
 from idea.dialects.module import interface_of
 from idea.dialects.packing import presented
 from idea.dialects.ports import Array
+from idea.driver.cached_compiler import compiler_of
+from idea.driver.compiler import reporting
+from idea.driver.inputs import describe
+from idea.driver.registry import language_of
 from idea.export import Request, export
 from idea.export.counts import Counts, lower
 from idea.export.filter import Baked
@@ -35,7 +31,6 @@ from idea.export.layout import identifier
 from idea.formats import read_parameter
 from idea.formats.staging import Staging
 from idea.passes.analysis.evaluate import NeedsInput
-from idea.registry import language_of
 
 _FORMS = {"obj": ".o", "shared": ".so", "exe": "", "c": ".c", "llvm": ".ll", "asm": ".s"}
 _WITH_HEADER, _LINKED = ("obj", "shared", "c"), ("obj", "shared", "exe")

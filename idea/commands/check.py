@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 
-from idea.commands.loading import compiler_of, given_shapes, load_program, shaped_inputs
-from idea.commands.survey import Entry, survey
+from idea.commands.loading import given_shapes, load_program, shaped_inputs
+from idea.driver.cached_compiler import compiler_of
+from idea.inspection.survey import Entry, survey
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

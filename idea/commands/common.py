@@ -16,7 +16,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ParamSpec
 
-from idea.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
+from idea.base.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
 from idea.dialects.ports import Port
 
 _Arguments = ParamSpec("_Arguments")
@@ -220,7 +220,7 @@ def stopping_cleanly() -> Iterator[None]:
 
 def _report_failure(error: Exception) -> None:
     """A bug, which is a plugin's if one was running."""
-    from idea.plugins import place_of
+    from idea.driver.plugins import place_of
 
     failure = error if isinstance(error, InternalError) else InternalError("the command", error)
     if place := place_of(error.__cause__ or error) or place_of(error):

@@ -5,14 +5,15 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from idea.base.diagnostics import IdeaError, OptionError
 from idea.commands.common import report
-from idea.commands.loading import compiler_of, given_shapes, load_program, shaped_inputs
-from idea.commands.stream_rates import has_rates
-from idea.commands.survey import survey
-from idea.diagnostics import IdeaError, OptionError
+from idea.commands.loading import given_shapes, load_program, shaped_inputs
 from idea.drawing.graphviz import render
 from idea.drawing.picture import draw
+from idea.driver.cached_compiler import compiler_of
 from idea.formats.staging import Staging
+from idea.inspection.stream_rates import has_rates
+from idea.inspection.survey import survey
 
 _FORMATS = ("dot", "svg", "png", "pdf")
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from idea.backends.host import is_c_function
-from idea.diagnostics import IdeaError, OptionError, RunError, Span
+from idea.base.diagnostics import IdeaError, OptionError, RunError, Span
 
 Kernel = Callable[..., Any]
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import idea
-from idea.cache import Entry
-from idea.cached_compiler import CachedCompiler, Question
+from idea.base.diagnostics import InputError, OptionError, did_you_mean
 from idea.commands.common import assignments, compile_options, shapes
-from idea.diagnostics import InputError, OptionError, did_you_mean
 from idea.dialects.ports import Port
+from idea.driver.cache import Entry
+from idea.driver.cached_compiler import Question, cache_of
 
 if TYPE_CHECKING:
-    from idea.compiler import Compiler
+    from idea.driver.compiler import Compiler
 
 
 def load_program(args: argparse.Namespace) -> idea.Program:
@@ -28,15 +28,6 @@ def load_program(args: argparse.Namespace) -> idea.Program:
     require_known(assignments("--constant", args.constant), parameters, "parameter")
     inputs = list(shaped_inputs(program, shapes(args)).values())
     return idea.load(args.file, **compile_options(args, inputs, kernel_names(program)))
-
-
-def compiler_of(program: idea.Program) -> Compiler:
-    """It imports xDSL, which a run from the cache does without."""
-    return program._cached.compiler
-
-
-def cache_of(program: idea.Program) -> CachedCompiler:
-    return program._cached
 
 
 def kernel_names(program: idea.Program) -> set[str]:

@@ -1,1 +1,4 @@
-"""What `ideac graph` draws: a program's dataflow and its state machines, in Graphviz's DOT."""
+"""Takes a program, and gives its dataflow and state machines as a graph in Graphviz's DOT.
+
+Whatever `ideac graph` draws belongs here.
+"""

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 from xdsl.ir import Operation, SSAValue
 
-from idea.commands.survey import Entry
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.dialects import ranges, stream
 from idea.dialects.locations import span_of
 from idea.dialects.statemachine import MachineOp, StateOp, TransitionOp, machine_of
 from idea.dialects.variables import ancestors, read_by, written_by
+from idea.inspection.survey import Entry
 from idea.passes.analysis.windows import Reach, Window
 from idea.passes.rewriting import find, statements
 

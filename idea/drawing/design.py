@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 
 from xdsl.ir import Operation, SSAValue
 
-from idea.commands.survey import Entry
 from idea.dialects import timed
 from idea.dialects.locations import span_of
 from idea.drawing.dot import LOOKS, Dot, Line
-from idea.passes.lower_timed.events import read_by
+from idea.inspection.survey import Entry
+from idea.passes.flatten.lower_timed.events import read_by
 from idea.passes.rewriting import walk
 
 _Path = tuple[str, ...]

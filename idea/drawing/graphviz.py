@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 
-from idea.diagnostics import IdeaError
+from idea.base.diagnostics import IdeaError
 
 
 def render(dot: str, format: str) -> bytes:

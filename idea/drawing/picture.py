@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import nullcontext
 
-from idea.commands.survey import Survey
-from idea.compiler import Compiler, Shapes, reporting
 from idea.dialects import stream
 from idea.dialects.context import new_context
 from idea.dialects.statemachine import MachineOp
@@ -16,10 +14,12 @@ from idea.drawing.design import draw_design
 from idea.drawing.dot import LOOKS, Dot, Line
 from idea.drawing.machines import draw_machines
 from idea.drawing.placement import Placement, place
-from idea.passes.inline import Inline
+from idea.driver.compiler import Compiler, Shapes, reporting
+from idea.inspection.survey import Survey
+from idea.passes.flatten.inline import Inline
+from idea.passes.flatten.specialise import Specialise
 from idea.passes.pipeline import run_passes
 from idea.passes.rewriting import find
-from idea.passes.specialise import Specialise
 
 _FONT = "Helvetica"
 _GREY, _BROWN = "#666666", "#9a5b00"

@@ -16,7 +16,7 @@ from xdsl.dialects.builtin import MemRefType, ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 from xdsl.passes import ModulePass
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 from idea.dialects import ranges, stream
 from idea.dialects.context import new_context
 from idea.dialects.locations import location_of, span_of
@@ -25,11 +25,11 @@ from idea.dialects.statemachine import MachineOp
 from idea.dialects.types import INDEX, bit_width
 from idea.dialects.variables import read_by, written_by
 from idea.drawing.dataflow import Dataflow, Vertex, call_site
-from idea.passes.fuse import Fuse
+from idea.passes.nests.fuse import Fuse
+from idea.passes.nests.tile import Tile
 from idea.passes.pipeline import run_passes
 from idea.passes.rewriting import find, walk
 from idea.passes.schedule import ScheduleBlocks
-from idea.passes.tile import Tile
 
 _RESULT, _HELPER = "<result>", "<helper>"
 """Stand for files: an op computes its vertex's own value, or something on the way to it."""

@@ -1,4 +1,8 @@
-"""Programs that run without Python: the compiled code, and a small run time in C around it."""
+"""Programs that run without Python: the compiled code, and a small run time in C around it.
+
+A program goes in; an object, a library, an executable or C source comes out. Whatever
+`ideac build` writes belongs here.
+"""
 
 from __future__ import annotations
 

@@ -13,16 +13,16 @@ from fractions import Fraction
 
 from xdsl.dialects.builtin import ModuleOp
 
-from idea.compiler import Compiler, Shapes, reporting
 from idea.dialects import stream
 from idea.dialects.context import new_context
 from idea.dialects.module import interface_of
 from idea.dialects.ports import Array
+from idea.driver.compiler import Compiler, Shapes, reporting
+from idea.passes.flatten.split_aggregates import SplitAggregates
 from idea.passes.pipeline import run_passes
 from idea.passes.schedule.domains import Domain
 from idea.passes.schedule.pacing import Pacing
 from idea.passes.schedule.storage import Storage
-from idea.passes.split_aggregates import SplitAggregates
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from idea.backends.c.spelling import table
-from idea.diagnostics import OptionError
+from idea.base.diagnostics import OptionError
 from idea.dialects.abi import Interface
 from idea.dialects.ports import Array, field_of
 from idea.export.counts import Counts, largest_steps

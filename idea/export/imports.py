@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from idea.backends.c.spelling import braced, c_type_of_dtype, declared, kernel_types, string
 from idea.backends.c.translate import External
-from idea.diagnostics import CompileError
+from idea.base.diagnostics import CompileError
 from idea.dialects.abi import GROW, NOW, WAKE, Import
 from idea.export.layout import Layout
 

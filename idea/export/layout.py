@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from idea import limits
 from idea.backends.c.spelling import c_type_of_dtype
+from idea.base import limits
 from idea.dialects.abi import ALIGNMENT, Interface, Slot, slack_label
 from idea.dialects.ports import Port, fields
 

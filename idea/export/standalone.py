@@ -7,7 +7,7 @@ from idea.backends.c.translate import externals
 from idea.dialects.abi import GROW, NOW, POLL, PROCESS, SETUP, WAKE
 from idea.dialects.builder import Build
 from idea.dialects.variables import enclosing
-from idea.passes.plan_buffers import BYTES
+from idea.passes.lower.plan_buffers import BYTES
 from idea.passes.rewriting import erase, find
 
 _STATEFUL = (GROW, NOW, WAKE)

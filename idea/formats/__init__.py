@@ -1,4 +1,8 @@
-"""Data files, read and written a block at a time. Each format is imported when it is wanted."""
+"""Data files, read and written a block at a time. Each format is imported when it is wanted.
+
+A reader takes a path and a port, and gives blocks of tokens; a writer does the reverse. A new
+file format belongs here, as one module.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from idea.diagnostics import InputError, OptionError
+from idea.base.diagnostics import InputError, OptionError
 from idea.dialects.ports import Array, Port
 from idea.formats.base import Request, Writer
 from idea.formats.feed import Feed

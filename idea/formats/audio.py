@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from idea.diagnostics import OptionError
+from idea.base.diagnostics import OptionError
 from idea.dialects.ports import Array
 from idea.formats.base import CHUNK_BYTES, Request, Source, counted, size_of
 from idea.formats.layout import to_rows, to_tokens

@@ -13,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from idea.diagnostics import IdeaError, IdeaWarning, InputError
+from idea.base.diagnostics import IdeaError, IdeaWarning, InputError
 from idea.dialects.ports import Array, Port
 
 CHUNK_BYTES = 1 << 18

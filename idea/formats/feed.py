@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from idea.arrays import as_input, describe
-from idea.diagnostics import InputError
+from idea.base.diagnostics import InputError
 from idea.dialects.ports import Array
+from idea.driver.inputs import as_input, describe
 from idea.formats.base import Request, Source, counted
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from idea.arrays import describe
 from idea.dialects.ports import Array
+from idea.driver.inputs import describe
 from idea.formats.base import Request, Source, counted, optional_module
 from idea.formats.layout import field_count, to_elements, to_numbers
 from idea.formats.samples import Quantiser, Scale, takes_integers

@@ -7,9 +7,9 @@ import re
 
 import numpy as np
 
-from idea.arrays import as_input, describe
-from idea.diagnostics import InputError
+from idea.base.diagnostics import InputError
 from idea.dialects.ports import Array, Port
+from idea.driver.inputs import as_input, describe
 from idea.formats.base import counted
 from idea.formats.layout import field_count, to_elements
 from idea.formats.numerals import Number, number, plain

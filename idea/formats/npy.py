@@ -20,10 +20,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from idea.arrays import as_input, describe
-from idea.diagnostics import OptionError
+from idea.base.diagnostics import OptionError
 from idea.dialects import packing
 from idea.dialects.ports import Array
+from idea.driver.inputs import as_input, describe
 from idea.formats.base import Request, Source, counted
 from idea.formats.binary import read_rows
 from idea.formats.staging import Staging

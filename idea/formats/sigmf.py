@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from idea.diagnostics import OptionError
+from idea.base.diagnostics import OptionError
 from idea.dialects.ports import Array
 from idea.formats.base import Request, Source, size_of
 from idea.formats.layout import to_rows

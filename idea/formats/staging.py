@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
-from idea.diagnostics import InputError, OptionError
+from idea.base.diagnostics import InputError, OptionError
 
 
 class Staging:

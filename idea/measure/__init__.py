@@ -1,1 +1,4 @@
-"""What `ideac bench` does: compile a program several ways, verify each, and time them."""
+"""Takes a program with inputs and several sets of options, and gives verified timings.
+
+The timing, checking and reporting behind `ideac bench` belong here.
+"""

@@ -12,17 +12,17 @@ from xdsl.dialects.builtin import IndexType, ModuleOp
 from xdsl.ir import Operation
 from xdsl.passes import ModulePass
 
-from idea.diagnostics import Span
+from idea.base.diagnostics import Span
 from idea.dialects import ranges
 from idea.dialects.abi import SETUP
 from idea.dialects.context import new_context
 from idea.dialects.locations import location_of
 from idea.dialects.module import interface_of
 from idea.passes.analysis.effects import LOOPS
+from idea.passes.nests.tile import Tile
 from idea.passes.pipeline import run_passes
 from idea.passes.remarks import Remark, collecting
 from idea.passes.rewriting import find, walk
-from idea.passes.tile import Tile
 from idea.passes.vectorize import Vectorize
 
 _INCIDENTAL = Span("<incidental>", 1, 1)

@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from idea.diagnostics import OptionError
+from idea.base.diagnostics import OptionError
 from idea.formats.base import optional_module
 from idea.formats.staging import Staging
 from idea.measure.results import Report, Row

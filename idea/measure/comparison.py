@@ -12,8 +12,9 @@ from xdsl.dialects.builtin import ModuleOp
 
 import idea
 from idea.backends import Results
-from idea.commands.loading import compiler_of
-from idea.commands.opt_passes import pipeline_string
+from idea.base.target import Target, host_cpus
+from idea.driver.cached_compiler import compiler_of
+from idea.driver.registry import pipeline_string
 from idea.measure.applicability import Finding, examine
 from idea.measure.case import Case, Subject
 from idea.measure.peaks import Kernels
@@ -21,7 +22,6 @@ from idea.measure.results import Peak, Report, Row, Timing, Variant
 from idea.measure.timing import Call, interleaved
 from idea.measure.verify import Verifier
 from idea.measure.work import Work, count_work
-from idea.target import Target, host_cpus
 
 _LONGEST_RUN = 0.25
 """Seconds, of scalar code on generated streams."""

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from idea.backends.llvm.machine import Loaded, compile_ir
+from idea.backends.jit.machine import Loaded, compile_ir
 from idea.backends.native.instance import address_of, aligned_zeros
+from idea.base.target import Target
 from idea.measure.timing import Call
-from idea.target import Target
 
 _CHAINS = 12
 """Enough independent sums to hide an FMA's latency, and few enough for 16 registers."""

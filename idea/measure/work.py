@@ -10,10 +10,10 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import Float32Type, Float64Type, ModuleOp
 from xdsl.ir import Operation
 
+from idea.base.graphs import components
 from idea.dialects import collapse, stream
 from idea.dialects.context import new_context
 from idea.dialects.variables import size_of
-from idea.graphs import components
 from idea.measure.case import Case
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.effects import trips

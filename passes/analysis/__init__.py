@@ -1,1 +1,4 @@
-"""Facts about IR that several passes need. Nothing here changes the IR."""
+"""Takes IR, and gives facts about it: intervals, effects, rates, dependences.
+
+An analysis that several passes need belongs here. Nothing here changes the IR.
+"""

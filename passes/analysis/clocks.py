@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from xdsl.ir import SSAValue
 
-from idea import graphs
+from idea.base import graphs
 from idea.dialects import stream
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import is_stream

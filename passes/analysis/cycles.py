@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from xdsl.ir import SSAValue
 
-from idea import graphs, limits
-from idea.diagnostics import CompileError
+from idea.base import graphs, limits
+from idea.base.diagnostics import CompileError
 from idea.dialects import stream
 from idea.dialects.locations import span_of
 from idea.dialects.ranges import declaration_of

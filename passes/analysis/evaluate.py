@@ -11,8 +11,8 @@ import numpy as np
 from xdsl.dialects import scf
 from xdsl.ir import Block, BlockArgument, Operation, SSAValue
 
-from idea import limits
-from idea.diagnostics import CompileError
+from idea.base import limits
+from idea.base.diagnostics import CompileError
 from idea.dialects import collapse, ranges, stream
 from idea.dialects.locations import span_of
 from idea.dialects.ports import Array

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from xdsl.ir import Operation, SSAValue
 
-from idea import limits
-from idea.diagnostics import CompileError, Note
+from idea.base import limits
+from idea.base.diagnostics import CompileError, Note
 from idea.dialects import stream
 from idea.dialects.locations import span_of
 from idea.dialects.variables import name_of

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from xdsl.ir import Operation, SSAValue
 
-from idea import limits
-from idea.diagnostics import CompileError
+from idea.base import limits
+from idea.base.diagnostics import CompileError
 from idea.dialects import ranges, stream
 from idea.dialects.locations import span_of
 from idea.dialects.types import is_stream

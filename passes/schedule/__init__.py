@@ -1,4 +1,8 @@
-"""Schedules streams into blocks."""
+"""Schedules streams into blocks.
+
+Flat equations go in, and functions that run one block of time come out. Pacing, queues and the
+storage of history belong here.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -6,7 +10,7 @@ from fractions import Fraction
 from xdsl.dialects.builtin import IntegerAttr, ModuleOp, i64
 from xdsl.ir import SSAValue
 
-from idea.diagnostics import OptionError
+from idea.base.diagnostics import OptionError
 from idea.dialects import ranges, stream
 from idea.dialects.abi import PROCESS, SETUP, Word
 from idea.dialects.affine import Affine
@@ -25,7 +29,6 @@ from idea.passes.schedule.horizon import finite_memory
 from idea.passes.schedule.memory import Memory, Symbols
 from idea.passes.schedule.pacing import Pacing
 from idea.passes.schedule.storage import Storage
-from idea.passes.split_aggregates import SplitAggregates
 
 SPAN = "idea.span"
 """Of a block's function: how many tokens of input one whole block stands for."""
@@ -43,7 +46,6 @@ class ScheduleBlocks(ProgramPass):
     """
 
     name = "schedule-blocks"
-    follows = SplitAggregates
 
     block: int | None = None
     """The most firings in a block. By default, as many as suit the first cache."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from xdsl.ir import SSAValue
 
-from idea import graphs
+from idea.base import graphs
 from idea.dialects import ranges, stream
 from idea.dialects.abi import GROW, STOPPED, Word
 from idea.dialects.affine import Affine

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 
 from xdsl.ir import SSAValue
 
-from idea import graphs
+from idea.base import graphs
 from idea.dialects import stream
 from idea.passes.analysis.network import Node
 

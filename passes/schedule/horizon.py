@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from idea import graphs
+from idea.base import graphs
 from idea.dialects import ranges, stream
 from idea.passes.analysis.network import Node
 from idea.passes.rewriting import walk

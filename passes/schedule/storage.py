@@ -10,7 +10,8 @@ from typing import Literal
 
 from xdsl.ir import SSAValue
 
-from idea import limits
+from idea.base import limits
+from idea.base.target import L1_BYTES
 from idea.dialects import collapse, ranges, stream
 from idea.dialects.abi import Slot, Word
 from idea.dialects.locations import span_of
@@ -21,7 +22,6 @@ from idea.passes.analysis.network import Node, nodes_in
 from idea.passes.rewriting import Definitions, find
 from idea.passes.schedule.domains import Domain, Domains, Place
 from idea.passes.schedule.pacing import copy_of, twin_of
-from idea.target import L1_BYTES
 
 _BLOCK_BYTES = 2048
 """Small enough that fetching the next block overlaps with computing this one."""

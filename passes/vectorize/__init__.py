@@ -1,4 +1,8 @@
-"""Vectorises loop nests, by the cheapest strategy or by a named one."""
+"""Vectorises loop nests, by the cheapest strategy or by a named one.
+
+Scalar nests go in, and loops over vectors come out. Strategies belong here, with the cost model
+that chooses among them.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,14 +12,14 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block
 
-from idea.diagnostics import OptionError, did_you_mean
+from idea.base.diagnostics import OptionError, did_you_mean
+from idea.base.target import Target
 from idea.dialects import collapse, ranges
 from idea.dialects.module import set_target, target_of
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.base import Pass, Stage, functions, set_stage
+from idea.passes.base import Level, Pass, Stage, functions, set_stage
 from idea.passes.remarks import remark
 from idea.passes.rewriting import find
-from idea.passes.schedule import ScheduleBlocks
 from idea.passes.simplify import remove_dead, simplify
 from idea.passes.vectorize.across import across
 from idea.passes.vectorize.along import along
@@ -25,7 +29,6 @@ from idea.passes.vectorize.family import across_family
 from idea.passes.vectorize.feed_forward import split_feed_forward
 from idea.passes.vectorize.recurrence import through_recurrence
 from idea.passes.vectorize.strategy import Nest, Plan, Strategy
-from idea.target import Target
 
 STRATEGIES: dict[str, Strategy] = {
     "across": across,
@@ -45,7 +48,7 @@ class Vectorize(Pass):
     """
 
     name = "vectorize"
-    follows = ScheduleBlocks
+    takes = Level.BLOCKS
     strategies: ClassVar[Mapping[str, Strategy]] = STRATEGIES
     """A subclass has those of plugins too."""
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from xdsl.dialects import scf
 from xdsl.ir import BlockArgument, SSAValue
 
+from idea.base.target import Cpu, Target
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
@@ -16,14 +17,13 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
-from idea.passes.expand_math import FORMULAS
+from idea.passes.lower.expand_math import FORMULAS
 from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.packing import packing
 from idea.passes.vectorize.sliding import sliding_index
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.widen import Copy, Widener
-from idea.target import Cpu, Target
 
 _LARGEST_TILE = 600
 """Ops in a register tile, past which more copies cost compile time and gain nothing."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from xdsl.dialects import scf
 from xdsl.ir import BlockArgument, SSAValue
 
+from idea.base.target import Cpu, Target
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
@@ -22,7 +23,6 @@ from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.phased import Phased
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.widen import Copy, Widener
-from idea.target import Cpu, Target
 
 
 def along(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:

@@ -7,14 +7,14 @@ from functools import cached_property
 from xdsl.dialects.builtin import IndexType
 from xdsl.ir import Block, Operation, SSAValue
 
+from idea.base.target import Cpu
 from idea.dialects import collapse, ranges
 from idea.dialects.types import bit_width
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.expand_math import FORMULAS
+from idea.passes.lower.expand_math import FORMULAS
 from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.memory import WIDEST_SHUFFLE
-from idea.target import Cpu
 
 _SLOW = {
     **dict.fromkeys(FORMULAS, 20),

@@ -14,6 +14,7 @@ from xdsl.dialects import memref
 from xdsl.dialects.builtin import MemRefType, i1
 from xdsl.ir import SSAValue
 
+from idea.base.target import Cpu
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
@@ -27,7 +28,6 @@ from idea.passes.vectorize import memory
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.widen import Copy, Widener
-from idea.target import Cpu
 
 _LARGEST_TERM = 12
 """Ops. A term is copied over a hundred times."""

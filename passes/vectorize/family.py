@@ -2,16 +2,16 @@
 
 from xdsl.dialects import scf
 
+from idea.base.target import Target
 from idea.dialects import ranges
 from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_inside, is_time_loop
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.carry_history import carry_history
 from idea.passes.rewriting import erase, find, splice
+from idea.passes.tune.carry_history import carry_history
 from idea.passes.vectorize.across import RegisterTile, tile_for
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.target import Target
 
 _LARGEST = 4096
 """Members. A larger token is better swept in order than walked a column at a time."""

@@ -4,6 +4,7 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import IntegerType, UnitAttr, VectorType
 from xdsl.ir import SSAValue
 
+from idea.base.target import Target
 from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values
@@ -14,7 +15,6 @@ from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.widen import Copy, Widener
-from idea.target import Target
 
 _LANES = {("avx512", 32): 16, ("avx512", 64): 8, ("avx2", 32): 8}
 

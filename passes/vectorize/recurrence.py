@@ -15,6 +15,7 @@ from xdsl.dialects import memref
 from xdsl.dialects.builtin import MemRefType, f64
 from xdsl.ir import Operation, SSAValue
 
+from idea.base.target import Target
 from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values
@@ -24,7 +25,6 @@ from idea.passes.analysis.linear import HIGHEST_ORDER, Recurrence, linear_recurr
 from idea.passes.rewriting import copy_ops, erase
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
-from idea.target import Target
 
 _LANES = HIGHEST_ORDER
 _MARGIN = 0.01

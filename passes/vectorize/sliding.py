@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from xdsl.ir import SSAValue
 
+from idea.base.target import Cpu
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
 from idea.passes.analysis import accumulators
 from idea.passes.rewriting import find
-from idea.target import Cpu
 
 
 class Sweep(NamedTuple):

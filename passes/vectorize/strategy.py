@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 from xdsl.dialects import scf
 
+from idea.base.target import Target
 from idea.dialects import collapse, ranges
 from idea.passes.analysis.bounds import Bounds
-from idea.target import Target
 
 Nest = ranges.MapOp | collapse.ReduceOp | scf.ForOp
 """A sequential loop, a map with no map inside it, or a collapse outside any such map."""

@@ -11,17 +11,17 @@ from xdsl.dialects.builtin import VectorType, i1
 from xdsl.dialects.vector import CombiningKindAttr, CombiningKindFlag
 from xdsl.ir import Block, Operation, SSAValue
 
+from idea.base.target import Cpu
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values
 from idea.dialects.types import INDEX, lane_count
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.uniformity import SHORTCUT
-from idea.passes.relax_arithmetic import factors_of
+from idea.passes.simplify.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.sliding import sweeps
-from idea.target import Cpu
 
 
 @dataclass

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import idea
-from idea.commands.loading import compiler_of
+from idea.base.target import host_cpus
+from idea.driver.cached_compiler import compiler_of
 from idea.export.standalone import detach
-from idea.target import host_cpus
 
 SANITIZED = "cc -pedantic -Wall -Werror -fsanitize=undefined,float-cast-overflow"
 TRAPPING = f"{SANITIZED} -fsanitize-undefined-trap-on-error"

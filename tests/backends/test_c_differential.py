@@ -9,8 +9,8 @@ from unittest import mock
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+from idea.base.target import host_cpus
 from idea.passes.vectorize import STRATEGY_NAMES
-from idea.target import host_cpus
 from idea.testing import assert_equivalent, programs
 
 WANTED = os.environ.get("IDEA_FUZZ_EXAMPLES")

@@ -95,7 +95,7 @@ def test_sample_rates_follow_the_rate_changes(run):
 def test_lowered_ir_keeps_its_rate_change(run):
     from xdsl.printer import Printer
 
-    from idea.commands.loading import compiler_of
+    from idea.driver.cached_compiler import compiler_of
 
     program = idea.compile("y main(stream float x) { y = x(1); }")
     with open("lowered.txt", "w") as file:

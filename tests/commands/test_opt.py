@@ -10,13 +10,13 @@ import pytest
 from xdsl.dialects.builtin import StringAttr
 from xdsl.passes import ModulePass
 
-from idea import registry
 from idea.commands.opt import main
 from idea.dialects import stream
 from idea.dialects.context import OWN_DIALECTS
+from idea.driver import registry
+from idea.driver.universe import UNIVERSE
 from idea.passes.pipeline import PASSES, default_pipeline
 from idea.passes.vectorize import Vectorize
-from idea.universe import UNIVERSE
 
 FIR = str(Path(__file__).parents[2] / "examples" / "fir.idea")
 

@@ -158,7 +158,7 @@ def test_the_printed_pipeline_gives_the_default_code(opt):
 
 
 def test_a_program_that_never_ends_on_noise_asks_for_inputs(opt, monkeypatch):
-    monkeypatch.setattr("idea.commands.opt_check._MOST_SECONDS_ON_NOISE", 0.2)
+    monkeypatch.setattr("idea.commands.opt.check._MOST_SECONDS_ON_NOISE", 0.2)
     source = "y main(float x) { for (y = x; y < 5; y = y) {} }"
     assert "give inputs that suit it" in opt(source, "--check-each", status=1).err
 

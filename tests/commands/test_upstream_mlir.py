@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from idea.commands.opt import main
-from idea.commands.opt_passes import pipeline_string
+from idea.driver.registry import pipeline_string
 from idea.passes.pipeline import default_pipeline
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -8,8 +8,8 @@ import os
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
+from idea.base.target import host_cpus
 from idea.passes.vectorize import STRATEGY_NAMES
-from idea.target import host_cpus
 
 MACHINES = ("machine", "nested_machine", "concurrent_machines", "mapped_machine")
 """The productions that take the longest to compile."""

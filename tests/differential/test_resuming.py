@@ -5,10 +5,10 @@ from dataclasses import replace
 from fuzzing import MACHINES, budget, compile_options
 from hypothesis import given, note
 
-from idea.compiler import Compiler
 from idea.dialects.context import new_context
+from idea.driver.compiler import Compiler
+from idea.driver.options import Options
 from idea.frontend.sources import Sources
-from idea.options import Options
 from idea.passes.pipeline import default_pipeline, run_passes
 from idea.passes.vectorize import Vectorize
 from idea.testing import programs

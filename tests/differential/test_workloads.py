@@ -7,9 +7,9 @@ from fuzzing import budget, compile_options
 from hypothesis import given
 from hypothesis import strategies as st
 
-from idea.passes.bypass_cache import BypassCache
-from idea.passes.parallelise import Parallelise
+from idea.passes.nests.parallelise import Parallelise
 from idea.passes.pipeline import default_pipeline
+from idea.passes.tune.bypass_cache import BypassCache
 from idea.passes.vectorize import Vectorize
 from idea.testing import assert_equivalent, workload
 from idea.testing.workloads import WORKLOADS

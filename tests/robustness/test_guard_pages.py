@@ -13,8 +13,8 @@ import pytest
 
 import idea
 from idea.backends.native import instance
+from idea.base.target import host_cpus
 from idea.dialects.abi import ALIGNMENT
-from idea.target import host_cpus
 
 PAGE = mmap.PAGESIZE
 CLAMPED = "x[clamp(r + i - 1, 0, #r - 1)][clamp(c + j - 1, 0, #c - 1)]"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import idea
-from idea import limits
+from idea.base import limits
 
 HEADROOM_BYTES = 512 << 20
 

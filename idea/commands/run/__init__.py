@@ -9,24 +9,20 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 
 from idea import formats
+from idea.base.diagnostics import IdeaError, OptionError
 from idea.commands.common import assignments, decimal_mark, hertz, scaled_number, stopping_cleanly
-from idea.commands.loading import (
-    cache_of,
-    given_shapes,
-    load_program,
-    require_known,
-    shaped_inputs,
-)
-from idea.commands.port_rates import PortRates, cached_port_rates, sample_rates
+from idea.commands.loading import given_shapes, load_program, require_known, shaped_inputs
 from idea.commands.run.blocks import Blocks
 from idea.commands.run.leftovers import report_leftovers
 from idea.commands.run.outputs import Outputs
 from idea.commands.run.progress import Progress
-from idea.diagnostics import IdeaError, OptionError
 from idea.dialects.ports import Port
+from idea.driver.cached_compiler import cache_of
 from idea.formats.base import warn
 from idea.formats.feed import Feed
 from idea.formats.staging import Staging
+from idea.inspection.port_rates import cached_port_rates, sample_rates
+from idea.inspection.rates import PortRates
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

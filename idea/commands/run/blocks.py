@@ -9,12 +9,12 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from idea import Program
+from idea.api.streams import Stream
 from idea.backends import Instance, Results
-from idea.commands.port_rates import PortRates
-from idea.diagnostics import IdeaError, InputError, OptionError
+from idea.base.diagnostics import IdeaError, InputError, OptionError
 from idea.dialects.ports import Array
 from idea.formats.feed import Feed
-from idea.streams import Stream
+from idea.inspection.rates import PortRates
 
 _Result = TypeVar("_Result")
 

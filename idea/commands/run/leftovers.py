@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 
-from idea.commands.port_rates import PortRates, Rate
 from idea.formats.base import counted, warn
 from idea.formats.feed import Feed
+from idea.inspection.rates import PortRates, Rate
 
 
 def report_leftovers(

@@ -12,8 +12,8 @@ import numpy as np
 
 from idea import Program, formats
 from idea.backends import Results
+from idea.base.diagnostics import OptionError
 from idea.commands.common import assignments
-from idea.diagnostics import OptionError
 from idea.dialects.ports import Array, Port
 from idea.formats.base import Writer
 from idea.formats.feed import Feed

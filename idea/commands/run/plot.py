@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from idea.base.diagnostics import OptionError
 from idea.commands.run.summaries import Envelope, Spectrum
-from idea.diagnostics import OptionError
 from idea.dialects.ports import Array, Port, fields
 from idea.formats.base import optional_module, warn
 from idea.formats.layout import field_count, to_numbers

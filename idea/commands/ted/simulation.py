@@ -13,17 +13,17 @@ from typing import Any
 import idea
 from idea import formats
 from idea.backends import Results
+from idea.base.diagnostics import OptionError, RunError
 from idea.commands.common import assignments, decimal_mark, report, stopping_cleanly
 from idea.commands.loading import kernel_names, require_known
 from idea.commands.ted.stimulus import Stimulus
 from idea.commands.ted.table import Changes, spelled
 from idea.commands.ted.traces import Trace
-from idea.diagnostics import OptionError, RunError
 from idea.dialects.ports import Port
+from idea.driver.options import Options
 from idea.formats.base import Request, Writer
 from idea.formats.staging import Staging
 from idea.frontend.settings import HOLD
-from idea.options import Options
 
 _BLOCK_BYTES, _MOST_CYCLES = 1 << 20, 1 << 16
 _END_OF_TIME = 2**63 - 1

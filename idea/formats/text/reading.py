@@ -10,7 +10,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from idea.diagnostics import InputError
+from idea.base.diagnostics import InputError
 from idea.dialects.ports import Array, fields
 from idea.formats.base import Request, Source, counted
 from idea.formats.layout import field_count, row_width, to_tokens

@@ -1,0 +1,267 @@
+"""Emits the expressions of one equation."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import reduce
+
+from xdsl.ir import SSAValue
+
+from idea.base.diagnostics import CompileError, Span
+from idea.dialects import ranges, stream
+from idea.dialects.builder import Build
+from idea.dialects.locations import location_of
+from idea.dialects.types import INDEX, is_stream
+from idea.frontend import ctypes
+from idea.frontend.arithmetic import Arithmetic, Typed
+from idea.frontend.ctypes import INT, Type
+from idea.frontend.expressions import Binary, Braces, Expr, Member, Ternary, Unary
+from idea.frontend.idea import model
+from idea.frontend.idea.builtins import CLOCK_TYPES, REAL_FUNCTIONS
+from idea.frontend.idea.infer import typing_rules
+from idea.frontend.idea.model import Range, Variable
+from idea.frontend.idea.parse import syntax
+
+
+class Body(Arithmetic):
+    """The body of one equation while it is being built."""
+
+    def __init__(
+        self,
+        build: Build,
+        handles: Mapping[Variable | Range, SSAValue],
+        type_of: Callable[[Variable], Type],
+        roots: Sequence[Expr] = (),
+    ) -> None:
+        super().__init__(build)
+        self.handles = handles
+        self.type_of = type_of
+        self.indices: dict[Range, SSAValue] = {}
+        # A variable array knows its own length, which is right at whatever rate it is read.
+        self._slack: dict[Range, Variable] = {}
+        for node in (node for root in roots for node in root.walk()):
+            if isinstance(node, model.Read) and node.time is None:
+                for axis, slack in node.variable.slack.items():
+                    index = node.indices[axis]
+                    if (
+                        isinstance(index, model.RangeValue)
+                        and index.range is node.variable.dimensions[axis]
+                    ):
+                        self._slack.setdefault(index.range, slack)
+
+    @contextmanager
+    def at(self, span: Span) -> Iterator[None]:
+        outer, self.build.location = self.build.location, location_of(span)
+        yield
+        self.build.location = outer
+
+    @contextmanager
+    def assuming(self, truth: SSAValue) -> Iterator[None]:
+        outer, self.guard = self.guard, self.build.both(self.guard, truth)
+        yield
+        self.guard = outer
+
+    def slack_variable(self, over: Range) -> Variable | None:
+        return self._slack.get(over, over.slack) if over.slack is not None else None
+
+    def slack(self, over: Range) -> SSAValue:
+        variable = self.slack_variable(over)
+        if variable is None:
+            return self.constant(0, INT).value
+        return self.build.reuse(variable, lambda: self.build.read(self.handles[variable]))
+
+    def extent(self, over: Range) -> SSAValue:
+        """The size of a range in this firing."""
+        b, limit = self.build, self.handles[over]
+        if over.slack is None:
+            return limit
+        # The clamp changes nothing, but shows later passes the range's bounds.
+        size = b.arith("subi", limit, b.resize(self.slack(over), INDEX))
+        return b.arith("minsi", b.arith("maxsi", size, 0), limit)
+
+    def value(self, node: Expr) -> Typed:
+        b = self.build
+        match node:
+            case model.Literal():
+                return self.constant(node.value, node.type)
+            case model.RangeValue():
+                return Typed(b.resize(self.indices[node.range], INT.value), INT)
+            case model.RangeSize():
+                size = self.handles[node.range] if node.greatest else self.extent(node.range)
+                return Typed(b.resize(size, INT.value), INT)
+            case model.Read():
+                return self.read(node)
+            case model.Clock():
+                now = b.reuse("clock", lambda: b.insert(stream.ClockOp()).now)
+                return Typed(now.owner.results[node.part], CLOCK_TYPES[node.part])  # type: ignore[union-attr]
+            case model.Builtin():
+                return self.builtin(node)
+            case syntax.Cast():
+                return self.value_as(node.operand, node.type)
+            case Member():
+                return self.member(node)
+            case Braces():
+                items = [self.value(item) for item in node.items]
+                type = typing_rules.constructed([item.type for item in items], node.span)
+                real, imaginary = (self.convert(item, type.part).value for item in items)
+                return self.complex(real, imaginary, type)
+            case Ternary():
+                return self.ternary(node, self.value)
+            case Unary() if node.operator != "!":
+                operand = self.value(node.operand)
+                operand = self.convert(
+                    operand, typing_rules.unary(node.operator, operand.type, node.span)
+                )
+                if node.operator == "~":
+                    return Typed(b.arith("xori", operand.value, -1), operand.type)
+                return self.negative(operand) if node.operator == "-" else operand
+            case Binary() if node.operator not in (
+                *typing_rules.COMPARISONS,
+                *typing_rules.LOGICAL,
+            ):
+                left, right = self.value(node.left), self.value(node.right)
+                type = typing_rules.binary(node.operator, left.type, right.type, node.span)
+                with self.at(node.right.span):
+                    return self.binary(node.operator, left, right, type)
+        return Typed(b.resize(self.condition(node), INT.value), INT)
+
+    def value_as(self, node: Expr, type: Type) -> Typed:
+        """The value cast to a declared type, which also says what braces construct."""
+        if isinstance(node, Braces) and type.kind in ("struct", "complex"):
+            fields = [field for _, field in type.fields] or [type.part] * 2
+            if len(node.items) != len(fields):
+                message = f"{type} has {len(fields)} fields, not {len(node.items)}"
+                raise CompileError("type", message, node.span)
+            items = [self.value_as(item, field).value for item, field in zip(node.items, fields)]
+            name = "range.pack" if type.kind == "struct" else "complex.create"
+            return Typed(self.build.pure(name, items, type.value), type)
+        if isinstance(node, Ternary) and type.kind == "struct":
+            return self.ternary(node, lambda side: self.value_as(side, type))
+        value = self.value(node)
+        typing_rules.require_convertible(value.type, type, node.span)
+        return self.convert(value, type)
+
+    def condition(self, node: Expr) -> SSAValue:
+        """The expression as an `i1`."""
+        b = self.build
+        if isinstance(node, Unary) and node.operator == "!":
+            if isinstance(node.operand, Unary) and node.operand.operator == "!":
+                return self.condition(node.operand.operand)
+            return b.negate(self.condition(node.operand))
+        if isinstance(node, Binary) and node.operator in typing_rules.COMPARISONS:
+            left, right = self.value(node.left), self.value(node.right)
+            typing_rules.binary(node.operator, left.type, right.type, node.span)
+            type = ctypes.common(left.type, right.type)
+            return self.compare(node.operator, self.convert(left, type), self.convert(right, type))
+        if isinstance(node, Binary) and node.operator in typing_rules.LOGICAL:
+            first = self.condition(node.left)
+            if node.operator == "^^":
+                return b.arith("xori", first, self.condition(node.right))
+            with self.assuming(first if node.operator == "&&" else b.negate(first)):
+                second = self.condition(node.right)
+            return b.arith("andi" if node.operator == "&&" else "ori", first, second)
+        value = self.value(node)
+        typing_rules.require_number("a condition", node.span, value.type)
+        return self.truth(value)
+
+    def ternary(self, node: Ternary, side: Callable[[Expr], Typed]) -> Typed:
+        truth = self.condition(node.condition)
+        with self.assuming(truth):
+            yes = side(node.yes)
+        with self.assuming(self.build.negate(truth)):
+            no = side(node.no)
+        type = ctypes.promoted(typing_rules.merged(yes.type, no.type, node.span))
+        values = [self.convert(value, type).value for value in (yes, no)]
+        return Typed(self.build.select(truth, *values), type)
+
+    def member(self, node: Member) -> Typed:
+        base = self.value(node.base)
+        typing_rules.field(base.type, node.field, node.span)
+        if base.type.kind == "complex":
+            return self.parts(base)[node.field == "im"]
+        return self.field(base, [name for name, _ in base.type.fields].index(node.field))
+
+    def position(self, node: Expr, what: str) -> SSAValue:
+        if isinstance(node, model.RangeValue):
+            return self.indices[node.range]
+        if isinstance(node, model.Literal) and node.type == INT:
+            return self.build.constant(node.value)
+        value = self.value(node)
+        typing_rules.require_integer(what, node.span, value.type)
+        index = self.index(value)
+        if value.type.unsigned and value.type.bits == 64 and what == "an index":
+            with self.at(node.span):
+                self.check(self.build.compare("sge", index, 0), "index {u} is out of bounds", index)
+        return index
+
+    def read(self, node: model.Read) -> Typed:
+        b, variable = self.build, node.variable
+        handle = self.handles[variable]
+        if node.time is not None and not is_stream(handle):
+            hint = "declare it with 'stream'"
+            message = f"'{variable.name}' is a parameter, so it has no time index"
+            raise CompileError("type", message, node.span, hint=hint)
+        indices = [self.position(index, "an index") for index in node.indices]
+        time = None if node.time is None else self.position(node.time, "a time index")
+
+        def element(handle: SSAValue, indices: Sequence[SSAValue]) -> SSAValue:
+            if not is_stream(handle):
+                return b.insert(ranges.ReadOp(handle, indices, self.guard)).result
+            op = stream.ReadOp(handle, indices, time, self.guard, or_zero=node.or_zero)
+            return b.insert(op).result
+
+        with self.at(node.span):
+            for axis, slack in variable.slack.items():
+                index = node.indices[axis]
+                plain = isinstance(index, model.RangeValue) and self.slack_variable(index.range)
+                if plain is not slack or time is not None:
+                    limit = b.insert(ranges.DimOp(handle, axis)).result
+                    size = b.arith("subi", limit, b.resize(element(self.handles[slack], []), INDEX))
+                    message = f"index {{}} is out of bounds for '{variable.name}', of size {{}}"
+                    self.check(b.compare("slt", indices[axis], size), message, indices[axis], size)
+            return Typed(element(handle, indices), self.type_of(variable))
+
+    def builtin(self, node: model.Builtin) -> Typed:
+        b, name = self.build, node.name
+        given = [self.value(argument) for argument in node.arguments]
+        result = typing_rules.builtin(name, [argument.type for argument in given], node.span)
+        if name == "pow":
+            return self.binary("`", given[0], given[1], result)
+        if given[0].type.kind == "complex":
+            op = "complex.angle" if name == "arg" else f"complex.{name}"
+            return Typed(b.pure(op, [given[0].value], result.value), result)
+        if name == "constrain":
+            type = ctypes.common(given[0].type, given[1].type)
+            with self.at(node.span):
+                return self.convert(self.constrain(*(self.convert(a, type) for a in given)), result)
+        arguments = [self.convert(argument, result) for argument in given]
+        values = [argument.value for argument in arguments]
+        match name:
+            case "min" | "max":
+                return reduce(lambda x, y: self.extreme(name, x, y), arguments)
+            case "clamp":
+                return self.extreme("min", self.extreme("max", *arguments[:2]), arguments[2])
+            case "abs" if not result.unsigned:
+                return Typed(b.math("absf" if result.kind == "real" else "absi", *values), result)
+            case "arg":
+                return Typed(b.math("atan2", 0, *values), result)
+            case "hypot":
+                pair = self.complex(
+                    values[0], values[1], ctypes.COMPLEX if result.bits == 32 else ctypes.DCOMPLEX
+                )
+                return Typed(b.pure("complex.abs", [pair.value], result.value), result)
+            case "abs" | "conj" | "switch" | "case":
+                return arguments[0]
+        return Typed(b.pure(REAL_FUNCTIONS[name], values), result)
+
+    def constrain(self, value: Typed, limit: Typed) -> Typed:
+        b, zero = self.build, self.constant(0, value.type)
+        ok = b.both(self.compare(">=", value, zero), self.compare("<=", value, limit))
+        self.check(
+            ok,
+            ("{u}" if value.type.unsigned else "{}") + " is outside the constraint 0 to {}",
+            self.index(value),
+            self.index(limit),
+        )
+        kept = Typed(b.select(ok, value.value, zero.value), value.type)
+        # The clamp changes nothing, but shows later passes the value's bounds.
+        return self.extreme("max", self.extreme("min", kept, limit), zero)

@@ -1,0 +1,86 @@
+"""How `idea-opt` lists passes, and runs them under watch."""
+
+import inspect
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from io import StringIO
+
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.passes import ModulePass
+from xdsl.printer import Printer
+from xdsl.utils.hints import type_repr
+
+from idea.dialects.context import new_context
+from idea.driver import registry
+from idea.passes.base import Pass
+from idea.passes.pipeline import run_passes
+
+
+def pass_list(plugin_files: Sequence[str] = ()) -> str:
+    """Each pass in the default order, with its summary and its options."""
+    lines = []
+    for name, kind in registry.passes(plugin_files).items():
+        summary = " ".join((inspect.getdoc(kind) or "").split("\n\n")[0].split())
+        lines.append(f"{name:17} {summary}")
+        lines += [
+            f"{'':18}{{{option.name}}}: {type_repr(option.type)}, by default {option.default}"
+            for option in fields(kind)
+        ]
+    return "\n".join(lines)
+
+
+@dataclass
+class Session:
+    """Runs passes one at a time, verifying the IR after each."""
+
+    generic: bool = False
+    debug_info: bool = False
+    print_between: bool = False
+    seconds: list[tuple[str, float]] = field(default_factory=list)
+
+    def run(
+        self,
+        passes: Sequence[ModulePass],
+        module: ModuleOp,
+        check: Callable[[ModulePass], None] | None = None,
+    ) -> None:
+        for asked in passes:
+            for one in _with_prerequisites(asked, module):
+                self._run_one(one, module)
+                if check is not None:
+                    check(one)
+
+    def _run_one(self, one: ModulePass, module: ModuleOp) -> None:
+        context = new_context()
+        start = time.perf_counter()
+
+        def after(_: ModulePass) -> None:
+            self.seconds.append((one.name, time.perf_counter() - start))
+            # Printing comes first: invalid IR is what one most wants to see.
+            if self.print_between:
+                print(f"// IR after {one.name}\n{self.text(module)}", file=sys.stderr)
+            module.verify()
+
+        run_passes([one], context, module, after)
+
+    def text(self, module: ModuleOp) -> str:
+        out = StringIO()
+        printer = Printer(out, print_generic_format=self.generic, print_debuginfo=self.debug_info)
+        printer.print_op(module)
+        return out.getvalue() + "\n"
+
+    def timing_report(self) -> str:
+        total = sum(seconds for _, seconds in self.seconds)
+        return "\n".join(
+            f"{seconds * 1000:9.1f} ms {seconds / (total or 1):5.0%}  {name}"
+            for name, seconds in (*self.seconds, ("total", total))
+        )
+
+
+def _with_prerequisites(one: ModulePass, module: ModuleOp) -> Iterator[ModulePass]:
+    """A pass would run these itself, but then it would get the blame for their time and faults."""
+    if isinstance(one, Pass) and one.follows is not None and one.follows.is_due(module):
+        yield from _with_prerequisites(one.follows(), module)
+    yield one
