@@ -1,5 +1,18 @@
-"""Lets a pass say what it did, or why it did not, for `idea-opt --remarks`."""
+"""Lets a pass say what it did, or why it did not.
 
+A remark is for the user, in `idea-opt --remarks`. A count is for the fuzzer, which must reach
+every rewrite and make every legality check refuse:
+
+    if not legal(reads_meet_writes(first, second), "the reads meet the writes"):
+        return
+    fired("two maps become one")
+
+Such a call is also the declaration: `idea.testing.coverage` finds it in the source, so its last
+argument is a string literal.
+"""
+
+import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,6 +52,47 @@ def remark(
 ) -> None:
     if (remarks := _collected.get()) is not None:
         remarks.append(Remark(span_of(op), source, done, message, strategy))
+
+
+class Site(NamedTuple):
+    """A rewrite, or a legality check."""
+
+    module: str
+    name: str
+    is_check: bool
+
+
+_counted: ContextVar[Counter[Site] | None] = ContextVar("counts", default=None)
+
+
+@contextmanager
+def counting() -> Iterator[Counter[Site]]:
+    """How often each rewrite fires and each check refuses. An outer count includes an inner one."""
+    counts: Counter[Site] = Counter()
+    token = _counted.set(counts)
+    try:
+        yield counts
+    finally:
+        _counted.reset(token)
+        if (outer := _counted.get()) is not None:
+            outer.update(counts)
+
+
+def fired(name: str) -> None:
+    """Count a rewrite that is being applied."""
+    _count(name, is_check=False)
+
+
+def legal(holds: object, name: str) -> bool:
+    """Whether a condition holds that a rewrite would be wrong without. Counts when it does not."""
+    if not holds:
+        _count(name, is_check=True)
+    return bool(holds)
+
+
+def _count(name: str, *, is_check: bool) -> None:
+    if (counts := _counted.get()) is not None:
+        counts[Site(sys._getframe(2).f_globals["__name__"], name, is_check)] += 1
 
 
 def line_of(op: Operation, seen_from: Operation) -> str:
