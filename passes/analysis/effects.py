@@ -1,11 +1,18 @@
-"""What ops do to memory, and roughly what they cost."""
+"""What ops do to memory, and roughly what they cost.
+
+The tables here say which buffer each of the compiler's own ops touches. Any other op, such as a
+plugin's, is taken at the word of its xDSL traits, and without them may touch anything.
+"""
 
 from collections.abc import Iterator
+from functools import cache
 
 from xdsl.dialects import func, scf
 from xdsl.ir import Block, Operation, SSAValue
+from xdsl.traits import MemoryEffect, RecursiveMemoryEffect
 
 from idea.dialects import collapse, ranges, stream
+from idea.dialects.context import OPS_BY_NAME
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.rewriting import walk
 
@@ -27,11 +34,40 @@ _WRITTEN_OPERAND = {
     **{"range.slide": 0, "vector.scatter": 0, "vector.compressstore": 0, "range.fourier": 1},
 }
 _OPAQUE = (func.CallOp, stream.KernelOp, stream.ForeignOp, stream.InvokeOp, ranges.FenceOp)
+_KNOWN_MEMORY_OPS = {*_PURE_NAMES, *_READS, *_WRITTEN_OPERAND, "memref.alloca", "memref.prefetch"}
+
+
+@cache
+def _is_known(kind: type[Operation]) -> bool:
+    """Whether the tables above tell all that such an op does."""
+    if OPS_BY_NAME.get(kind.name) is not kind:
+        return False
+    return kind.name in _KNOWN_MEMORY_OPS or not kind.name.startswith(("memref.", "vector."))
+
+
+def _declares_no_effect(op: Operation) -> bool:
+    """Of its own: the ops in its regions answer for themselves."""
+    traits = op.get_traits_of_type(MemoryEffect)
+    own = (trait for trait in traits if not isinstance(trait, RecursiveMemoryEffect))
+    return bool(traits) and all(trait.get_effects(op) == set() for trait in own)
+
+
+def is_opaque(op: Operation) -> bool:
+    """The op may read or write memory that `stores` and `accesses` cannot name, so nothing that
+    touches memory may cross it."""
+    if isinstance(op, ranges.LoadOp | ranges.StoreOp):
+        # What an unknown op gives may be another name for any buffer.
+        maker = op.buffer.owner
+        return isinstance(maker, Operation) and not _is_known(type(maker))
+    return isinstance(op, _OPAQUE) if _is_known(type(op)) else not _declares_no_effect(op)
 
 
 def is_pure(op: Operation) -> bool:
-    """The op can go wherever its operands are. Divisors are made safe before they are used."""
-    return op.name in _PURE_NAMES or op.name.startswith(_PURE_PREFIXES)
+    """The op can go wherever its operands are. Divisors are made safe before they are used.
+
+    An unknown op never counts, because passes also give pure ops vectors and narrower types.
+    """
+    return (op.name in _PURE_NAMES or op.name.startswith(_PURE_PREFIXES)) and _is_known(type(op))
 
 
 def is_removable(op: Operation) -> bool:
@@ -41,17 +77,19 @@ def is_removable(op: Operation) -> bool:
     if isinstance(op, ranges.MapOp | collapse.ReduceOp | scf.ForOp | scf.IfOp):
         inside = (inner for region in op.regions for block in region.blocks for inner in block.ops)
         return all(inner.name.endswith(".yield") or is_removable(inner) for inner in inside)
+    if not _is_known(type(op)):
+        return bool(op.results) and not op.regions and _declares_no_effect(op)
     return is_pure(op) or op.name in _READS
 
 
 def stores(root: Operation | Block) -> set[SSAValue] | None:
-    """The buffers and arrays written; None if a call could write any."""
+    """The buffers and arrays written; None if an op in it is opaque."""
     written: set[SSAValue] = set()
     for op in walk(root):
+        if is_opaque(op):
+            return None
         if op.name in _WRITTEN_OPERAND:
             written.add(op.operands[_WRITTEN_OPERAND[op.name]])
-        elif isinstance(op, _OPAQUE):
-            return None
     return written
 
 
