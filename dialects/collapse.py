@@ -59,12 +59,12 @@ class Operator(StrEnum):
 
 @irdl_op_definition
 class ReduceOp(IRDLOperation):
-    """Combines what its body yields over an index space, with one operator for each result.
+    """A reduction of what its body yields over an index space, with one operator for each result.
 
         %sum = collapse.reduce add (%k < %n) : f32 { ... collapse.yield %term : f32 }
 
-    Terms join in index order, the first index outermost, unless the op is marked `reorder`.
-    Real `max` and `min` skip NaN. An integer `div` must not yield 0.
+    Terms are combined in index order, the first index outermost, unless `reorder` allows
+    reassociation. Real `max` and `min` skip NaN. An integer `div` must not yield 0.
     """
 
     name = "collapse.reduce"

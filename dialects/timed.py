@@ -71,9 +71,11 @@ HANDLERS = (Kind.RISING, Kind.FALLING, Kind.CHANGE)
 @prints_location
 @irdl_op_definition
 class DesignOp(IRDLOperation):
-    """The only statement of its program. It fires once for each cycle of `period` picoseconds, or
-    with `lasting`, for as many cycles as that stream's token says. If nothing drives it and no task
-    is left suspended, a firing ends the program: one without streams, or one that outlasts time.
+    """A Ted design, which is the only statement of its program. It fires once for each cycle of
+    `period` picoseconds. With `lasting`, a firing spans as many cycles as that stream's token says.
+
+    If no input or clock drives the design and no task is left suspended, a firing ends the program,
+    provided that the design has no streams or that the firing reaches past the last possible time.
 
     Changes and continuous tasks wait in one first-in, first-out queue. It is emptied after the
     inputs are applied, after an edge of the clock, and after each task that time makes due.
@@ -119,7 +121,7 @@ class DesignOp(IRDLOperation):
 @prints_location
 @irdl_op_definition
 class SignalOp(Declaration):
-    """Starts at 0. `timed.past` reaches the values of the last `history` times that it changed."""
+    """Declares a signal, which starts at 0. `timed.past` can read its last `history` changes."""
 
     name = "timed.signal"
     history = prop_def(IntegerAttr.constr(i64))
@@ -269,7 +271,7 @@ class WriteOp(IRDLOperation):
 
 @irdl_op_definition
 class CopyOp(IRDLOperation):
-    """Sets several words of a signal, as one change. The two stretches are the same or apart."""
+    """Sets several words of a signal, as one change. Source and target are equal or disjoint."""
 
     name = "timed.copy"
     source = operand_def(WORDS)

@@ -1,4 +1,4 @@
-"""Writes the reference pages of the dialects and passes from their docstrings. `make docs` runs it."""
+"""Writes the reference pages of dialects and passes from their docstrings. `make docs` runs it."""
 
 import ast
 import inspect
@@ -23,12 +23,13 @@ _GENERATED = (
     "`make docs` generates this page from the code, so edit the docstrings and not the page."
 )
 _ARITIES = "In the tables of ops, `?` marks what is optional and `...` what is variadic."
+_TERMS = "[Architecture](../research/architecture.md#terms) explains the terms."
 
 
 def pages() -> dict[Path, str]:
     paragraphs = {
-        "dialects.md": ["# Dialects", f"{_GENERATED}\n{_ARITIES}", *_dialects()],
-        "passes.md": ["# Passes", _GENERATED, *_passes()],
+        "dialects.md": ["# Dialects", f"{_GENERATED}\n{_ARITIES}\n{_TERMS}", *_dialects()],
+        "passes.md": ["# Passes", f"{_GENERATED}\n{_TERMS}", *_passes()],
     }
     return {FOLDER / name: "\n\n".join(text) + "\n" for name, text in paragraphs.items()}
 
@@ -81,11 +82,12 @@ def _passes() -> Iterator[str]:
     yield "The default pipeline, in order:"
     names = ", ".join(one.name for one in default_pipeline())
     yield f"```text\n{textwrap.fill(names, 96, break_on_hyphens=False)}\n```"
+    yield "A pass first runs the lowerings that it needs, unless the IR has been through them."
     for name, kind in all_passes().items():
         yield f"## `{name}`"
         yield from _prose(kind)
         if (earlier := getattr(kind, "follows", None)) is not None:
-            yield f"Follows [`{earlier.name}`](#{earlier.name})."
+            yield f"Needs the lowerings up to [`{earlier.name}`](#{earlier.name})."
         meanings = _option_docstrings(kind)
         if rows := [
             [f"`{f.name}`", f"`{type_repr(f.type)}`", f"`{f.default}`", meanings.get(f.name, "")]

@@ -1,4 +1,4 @@
-"""Runs the code blocks of README.md and of every page in docs/.
+"""Runs the code blocks of README.md and of every page in docs/, and follows their links.
 
 A block fenced as `python` is executed, assertions and all. A page's Python blocks share their
 globals, and run in an empty folder that has a copy of examples/. One whose first line is
@@ -155,6 +155,47 @@ def test_python_blocks(page, tmp_path, monkeypatch):
     for block in blocks(page, "python"):
         # The padding gives a traceback the page's line numbers.
         exec(compile("\n" * (block.line - 1) + block.text, str(page), "exec"), names)
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text())
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each relative link, as a file and an anchor."""
+    for link in re.findall(r"\]\(([^)]*)\)", re.sub(r"``.*?``|`[^`]*`", "", prose(page))):
+        if "://" not in link:
+            path, _, anchor = link.partition("#")
+            yield (page.parent / path).resolve() if path else page, anchor
+
+
+def broken_links(page):
+    return [
+        (file.name, anchor)
+        for file, anchor in links(page)
+        if not file.exists() or (anchor and anchor not in anchors(file))
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# `A` title\n[a](#a-title) [b](page.md#other) [c](gone.md) `x[i](t)`")
+    assert broken_links(page) == [("page.md", "other"), ("gone.md", "")]
+
+
+def test_the_readme_lists_every_page():
+    readme, *others = PAGES
+    assert {page.resolve() for page in others} <= {file for file, _ in links(readme)}
 
 
 def test_the_reference_has_every_limit():

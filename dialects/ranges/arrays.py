@@ -53,7 +53,7 @@ def flag(on: bool) -> UnitAttr | None:
 
 @irdl_op_definition
 class ExtentOp(IRDLOperation):
-    """A size that the shape of an input, or else a `range.agree`, will give."""
+    """A symbolic size. The shape of an input, or else a `range.agree`, gives its value."""
 
     name = "range.extent"
     label = prop_def(StringAttr)
@@ -191,7 +191,7 @@ class FillOp(IRDLOperation):
 
 @irdl_op_definition
 class MapOp(IRDLOperation):
-    """Runs its body for every index of a space, in any order: `range.map (%i < %n) {...}`."""
+    """A parallel loop nest, whose iterations may run in any order: `range.map (%i < %n) {...}`."""
 
     name = "range.map"
     extents = var_operand_def(IndexType)
@@ -222,7 +222,7 @@ class ReadOp(IRDLOperation):
     """One element of an array: `range.read %v[%i] if %guard : f32`.
 
     An index out of bounds is a run error if the guard holds, and gives 0 if it does not.
-    `check-bounds` makes that explicit and marks the read `in_bounds`.
+    `check-bounds` adds the `range.check` for that, and marks the read `in_bounds`.
     """
 
     name = "range.read"

@@ -147,7 +147,8 @@ class StoreOp(BufferAccess):
 
 @irdl_op_definition
 class SlideOp(IRDLOperation):
-    """Moves `count` elements of a buffer from `start` to its front."""
+    """Moves `count` elements of a buffer from `start` to its front, so that the last tokens of one
+    block become the history of the next."""
 
     name = "range.slide"
     buffer = operand_def(MemRefType)
@@ -179,7 +180,7 @@ class SlotOp(IRDLOperation):
 
 @irdl_op_definition
 class EitherOp(IRDLOperation):
-    """One of two buffers, to load from. It stands after all stores to them, and stays there."""
+    """Selects one of two buffers to load from. It must stay after all stores to either."""
 
     name = "range.either"
     condition = operand_def(i1)
@@ -196,7 +197,11 @@ class EitherOp(IRDLOperation):
 
 @irdl_op_definition
 class ProceedOp(IRDLOperation):
-    """False once there is a run error or an interrupt. Looks for the latter every so much work."""
+    """Whether a loop may go on: false once there is a run error or an interrupt.
+
+    `work` estimates the scalar ops since the last test. The code adds these up, and polls for an
+    interrupt only when the sum is large.
+    """
 
     name = "range.proceed"
     work = prop_def(IntegerAttr.constr(i64))

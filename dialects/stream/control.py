@@ -116,8 +116,8 @@ class LoopOp(IRDLOperation):
     """In each firing, fires the statements of its body until its `stream.repeat` token is zero.
 
     Streams declared in the body have one token per iteration, and no history from earlier
-    firings. Outer streams are held. `once` and `for` are as on an equation. With `if %guard`,
-    it runs only where that variable is not zero.
+    firings. Outer streams are invariant. `once` and `for` are as on an equation. With
+    `if %guard`, the loop runs only where that variable is not zero.
     """
 
     name = "stream.loop"

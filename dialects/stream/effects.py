@@ -139,8 +139,8 @@ class ForeignOp(IRDLOperation):
 
 @irdl_op_definition
 class BatchOp(IRDLOperation):
-    """Makes one firing of an equation without streams stand for all that the caller has asked for,
-    and gives their number."""
+    """In an equation without streams: gives the number of firings that the caller has asked for.
+    The body then runs once for them all, as a Ted design does to skip idle cycles."""
 
     name = "stream.batch"
     count = result_def(IndexType)
@@ -183,8 +183,8 @@ class WakeOp(IRDLOperation):
 
 @irdl_op_definition
 class FinishOp(IRDLOperation):
-    """Once every one of these in a program has run, no output can get a token and no effect can
-    happen, so the run may end. Each runs at most once."""
+    """Marks the end of a part of the program. Once every `stream.finish` has run, no output can get
+    a token and no effect can happen, so the run may end. Each runs at most once."""
 
     name = "stream.finish"
     assembly_format = "attr-dict"

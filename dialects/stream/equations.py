@@ -46,8 +46,8 @@ class EquationOp(IRDLOperation):
         stream.equation "y" for (%c < %channels) emits (%p < %factor) { ... }
 
     - `once`: it defines parameters, and runs when they change.
-    - `for`: the body runs for each member of a space, which indexes the selectors of the branches
-      around it.
+    - `for`: the body runs for each point of an index space, called a member. A branch around the
+      equation may choose a different case for each member.
     - `emits`: a firing makes this many tokens; with `less %slack`, that many fewer.
     - `with %anchor`: equations with one anchor are parts of one source equation. Each consumes
       as much of a stream as any of them.
@@ -241,7 +241,8 @@ class ThinOp(IRDLOperation):
     """Defines each target as those tokens of its source at which `mask` is not zero.
 
     The variables are the sources, then as many targets. The targets share one dynamic rate.
-    A firing of the construct that the op came from is `consumes` tokens.
+    `consumes` is the number of source tokens in one firing of the construct that was lowered to
+    this op: 1 for an `if`, and the maximum size for a dynamic range that is emitted over time.
     """
 
     name = "stream.thin"
