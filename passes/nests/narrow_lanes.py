@@ -13,6 +13,7 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds, Interval
 from idea.passes.analysis.uniformity import SHORTCUT, dependents
 from idea.passes.base import Level, Pass, functions
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import copy_ops, find, move, replace, walk
 from idea.passes.simplify import simplify
 
@@ -90,8 +91,9 @@ def _add_short_path(op: ranges.MapOp) -> list[SSAValue]:
     if not sums or bits is None or all(Bounds().of(value).within(0, 0xFFFF) for value in sums):
         return []
     rest = [inner for inner in body.ops if not data.isdisjoint(inner.operands)]
-    if not all(_is_harmless(inner, data) for inner in rest):
+    if not legal(all(_is_harmless(inner, data) for inner in rest), "wrong values do no harm"):
         return []
+    fired("a short path for spare bits")
     masks: dict[SSAValue, SSAValue] = {}
     values: dict[SSAValue, SSAValue] = {}
     combined: SSAValue | None = None
@@ -169,7 +171,9 @@ class _Narrower:
         else:
             return None
         if type is None:
+            legal(False, "the result fits")
             return None
+        fired("an op is narrowed")
         operands = [_narrow(b, operand, type) for operand in op.operands]
         return b.resize(b.arith(name, *operands), i32, unsigned=unsigned)
 
@@ -188,6 +192,7 @@ class _Narrower:
         end = op.body.block.last_op
         if type is None or op.operators != ["add"] or end is None:
             return None
+        fired("a sum is narrowed")
         end.operands = [_narrow(Build.before(end), op.terms[0], type)]
         narrow = b.insert(collapse.ReduceOp(op.operators, op.extents, [type]))
         narrow.body.erase_block(0)
@@ -204,6 +209,7 @@ class _Narrower:
             or not self.bounds.of(numerator).within(0, _EXACT_IN_FLOAT)
         ):
             return None
+        fired("a division goes through float")
         real = b.arith("addf", b.cast("sitofp", numerator, f32), 0.5)
         return b.cast("fptosi", b.arith("mulf", real, 1 / divisor), i32)
 

@@ -16,6 +16,7 @@ from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Pass, Stage, functions
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import erase, move, replace, splice, statements
 from idea.passes.simplify import identities
 
@@ -93,6 +94,7 @@ class _Sweep:
                     self.visit(inner)
         elif isinstance(op, ranges.CheckOp):
             if integer_of(op.ok) == 1:
+                fired("a check always holds")
                 erase(op)
         elif isinstance(op, ranges.LoadOp | ranges.StoreOp):
             self.fold_address(op)
@@ -105,11 +107,13 @@ class _Sweep:
     def fold(self, op: Operation) -> None:
         if not isinstance(op, arith.ConstantOp):
             if (number := identities.constant_result(op, self.bounds)) is not None:
+                fired("an op is constant")
                 constant = Build.before(op).constant(number, op.results[0].type)
                 replace(op, [constant])
                 assert isinstance(constant.owner, Operation)
                 op = constant.owner
             elif effects.is_pure(op) and (value := identities.same_as(op, self.bounds)) is not None:
+                fired("an op is an earlier value")
                 replace(op, [value])
                 return
         if effects.is_pure(op):
@@ -134,7 +138,7 @@ class _Sweep:
         here = len(self.levels) - 1
         lowest = max(map(self.depth, op.operands), default=0) if moves else here
         if memory is not None:
-            if self.levels[here].writes(memory):
+            if not legal(not self.levels[here].writes(memory), "nothing writes what is read"):
                 return
             # It must stay under everything that writes the memory, but may leave the rest.
             written = [d for d in range(here) if self.levels[d].writes(memory)]
@@ -148,9 +152,11 @@ class _Sweep:
         key = (op.name, *op.operands, op.results[0].type, *op.properties.items())
         for level in self.levels[lowest:]:
             if key in level.known:
+                fired("equal ops are shared")
                 replace(op, [level.known[key]])
                 return
         if home < here:
+            fired("an op leaves a loop")
             around = self.levels[home + 1].block.parent_op()
             assert around is not None
             move([op], Build.before(around))
@@ -161,6 +167,7 @@ class _Sweep:
 def _restructure(op: Operation) -> bool:
     """Replace an op with regions by something simpler, which is then looked at afresh."""
     if isinstance(op, scf.IfOp) and (condition := integer_of(op.cond)) is not None:
+        fired("a branch is always taken")
         taken = op.regions[0 if condition else 1].first_block
         replace(op, splice(taken, Build.before(op)) if taken else [])
         return True
@@ -168,6 +175,7 @@ def _restructure(op: Operation) -> bool:
         start, stop, step = map(integer_of, op.operands[:3])
         if start is None or stop is None or step is None or start + step < stop:
             return False
+        fired("a loop of at most one step")
         once = start < stop
         replace(
             op,
@@ -180,6 +188,7 @@ def _restructure(op: Operation) -> bool:
         return False
     b, block = Build.before(op), op.body.block
     if 1 in map(integer_of, op.extents):
+        fired("a dimension of one element")
         zero = b.constant(0)
         with b.map([e for e in op.extents if integer_of(e) != 1]) as kept:
             indices = iter(kept)
@@ -204,6 +213,7 @@ def _restructure(op: Operation) -> bool:
         *op.extents,
         *(integer_of(e) if op.is_ancestor(e.owner) else e for e in inner.extents),
     ]
+    fired("nested maps become one")
     block.detach_op(inner)
     with b.map(extents) as joined:  # type: ignore[arg-type]
         splice(block, b, joined[: len(op.extents)])

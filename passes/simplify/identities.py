@@ -11,6 +11,7 @@ from idea.dialects.types import RecordType, bit_width, dtype_of
 from idea.dialects.variables import filled_value, shape_of
 from idea.passes.analysis import folding
 from idea.passes.analysis.bounds import Bounds, is_integer, whole_range
+from idea.passes.remarks import legal
 
 _NEUTRAL = {"addi": 0, "subi": 0, "muli": 1, "divsi": 1, "divui": 1, "ori": 0, "xori": 0}
 _NEUTRAL |= {"shli": 0, "shrsi": 0, "shrui": 0}
@@ -85,7 +86,8 @@ def _uncast(op: Operation, bounds: Bounds) -> SSAValue | None:
         return None
     original, between = inner.operands[0], inner.results[0].type
     widened = bit_width(between) >= bit_width(original.type)
-    return original if widened or bounds.of(original).within(*whole_range(between)) else None
+    fits = widened or bounds.of(original).within(*whole_range(between))
+    return original if legal(fits, "a value survives two casts") else None
 
 
 def _truth_again(op: Operation) -> SSAValue | None:

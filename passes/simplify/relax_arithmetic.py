@@ -10,6 +10,7 @@ from idea.dialects.builder import Build
 from idea.dialects.module import target_of
 from idea.passes.analysis.uniformity import dependents
 from idea.passes.base import Level, Pass, functions
+from idea.passes.remarks import fired
 from idea.passes.rewriting import replace, walk
 from idea.passes.simplify import remove_dead
 
@@ -70,7 +71,9 @@ def _is_computed_beside(value: SSAValue, op: Operation) -> bool:
 def _contract(op: Operation) -> None:
     b, (left, right), subtracts = Build.before(op), op.operands, op.name == "arith.subf"
     if (factors := factors_of(right)) is not None and not _left_comes_last(op):
+        fired("the right product is fused")
         first = b.arith("negf", factors[0]) if subtracts else factors[0]
         replace(op, [b.math("fma", first, factors[1], left)])
     elif (factors := factors_of(left)) is not None:
+        fired("the left product is fused")
         replace(op, [b.math("fma", *factors, b.arith("negf", right) if subtracts else right)])

@@ -17,7 +17,7 @@ from idea.dialects.types import bit_width, buffer_element, lane_count
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Level, Pass, Stage, functions
-from idea.passes.remarks import remark
+from idea.passes.remarks import fired, remark
 from idea.passes.rewriting import erase, find, move, walk
 from idea.passes.schedule.memory import WORDS
 
@@ -61,12 +61,14 @@ class BypassCache(Pass):
     ) -> None:
         fetches = [op for op in find(loop, lanes.PrefetchOp) if op.buffer is stores[0].base]
         if not slot.word:
+            fired("an array bypasses the cache")
             remark(loop, "bypass-cache", f"'{slot.label}' is written past the cache")
             for store in stores:
                 store.nontemporal = BoolAttr.from_bool(True)
             for fetch in fetches:
                 erase(fetch)
             return
+        fired("a long stream bypasses the cache")
         b = Build.before(loop)
         (words,) = (op for op in find(module, memref.GlobalOp) if op.sym_name.data == WORDS)
         room = b.load(b.insert(memref.GetGlobalOp(WORDS, words.type)).memref, slot.word + 1)

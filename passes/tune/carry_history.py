@@ -14,6 +14,7 @@ from idea.dialects.types import buffer_element
 from idea.passes.analysis.accesses import is_inside, split
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Level, Pass, Stage, functions
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import erase, find, replace, splice, walk
 
 _DEEPEST = 8
@@ -63,6 +64,7 @@ def _shrink_scratch(loop: scf.ForOp) -> None:
         if size > 0 and all(
             fixed == Affine.of(time) * size and rest.within(0, size - 1) for fixed, rest in parts
         ):
+            fired("scratch shrinks to one token")
             small = memref.AllocOp([], [], MemRefType(buffer_element(buffer), [size]))
             replace(buffer.owner, [Build.before(buffer.owner).insert(small).memref])
             for access in accesses:
@@ -84,7 +86,7 @@ class _History:
 def _history(loop: scf.ForOp, accesses: list[ranges.LoadOp | ranges.StoreOp]) -> _History | None:
     time = loop.body.block.args[0]
     stores = [op for op in accesses if isinstance(op, ranges.StoreOp)]
-    if len(stores) != 1 or stores[0].parent is not loop.body.block:
+    if not stores or not legal([s.parent for s in stores] == [loop.body.block], "one store a step"):
         return None
     store, stride = stores[0], stores[0].address.stride(time)
     if stride <= 0 or any(is_inside(term, loop) for term in store.terms if term is not time):
@@ -110,6 +112,7 @@ def carry_history(loop: scf.ForOp) -> None:
     histories = [h for ops in _by_buffer(loop).values() if (h := _history(loop, ops)) is not None]
     if not histories:
         return
+    fired("history stays in registers")
     b, block = Build.before(loop), loop.body.block
     time, own = block.args[0], len(loop.iter_args)
     slots = [(history, back) for history in histories for back in range(1, history.depth + 1)]
@@ -137,5 +140,6 @@ def carry_history(loop: scf.ForOp) -> None:
         if not history.keeps_store:
             b.store(value, buffer, end)
             if back == history.depth:
+                fired("only the last tokens are stored")
                 erase(history.store)
     replace(loop, results[:own])

@@ -19,6 +19,7 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Level, Pass, Stage, functions
+from idea.passes.remarks import fired
 from idea.passes.rewriting import find, walk
 from idea.passes.schedule import SPAN
 
@@ -108,6 +109,7 @@ class _Stream:
         return not any(is_inside(term, self.loop) for term in (self.buffer, *rest.strides))
 
     def fetch_ahead(self, distance: int, bounds: Bounds) -> None:
+        fired("a loop fetches ahead")
         ahead = distance // self.element_bytes
         if self.has_outer_start:
             b = Build.at_start(self.loop.body.block)
@@ -181,6 +183,7 @@ def _fetch_from(
     host: scf.ForOp, stream: _Stream, length: int, module: ModuleOp, bounds: Bounds
 ) -> None:
     """Spread over the host's steps the `length` elements after those that the stream has taken."""
+    fired("the heaviest loop fetches for a light one")
     name, type = f"fetched.{len(module.ops)}", MemRefType(INDEX, [1])
     Build.at_start(module.body.block).insert(
         memref.GlobalOp.get(StringAttr(name), type, UnitAttr())

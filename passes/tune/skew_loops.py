@@ -13,7 +13,7 @@ from idea.dialects.types import bit_width, is_real, lane_count
 from idea.passes.analysis import effects
 from idea.passes.analysis.uniformity import dependents
 from idea.passes.base import Level, Pass, Stage, functions
-from idea.passes.remarks import remark
+from idea.passes.remarks import fired, legal, remark
 from idea.passes.rewriting import copy_ops, find, replace
 
 _Node = Operation | SSAValue
@@ -48,6 +48,7 @@ class SkewLoops(Pass):
                     if not _is_straight(loop) or not (later := _later_half(loop)):
                         break
                     remark(loop, "skew-loops", "each step's two halves run a step apart")
+                    fired("a loop is skewed")
                     loop = _Skew(loop, later).apply()
 
 
@@ -59,7 +60,8 @@ def _is_straight(loop: scf.ForOp) -> bool:
     if not plain or not loop.iter_args or integer_of(loop.step) != 1 or len(ops) > _LARGEST:
         return False
     written = effects.stores(loop) or set()
-    return written.isdisjoint(op.operands[0] for op in ops if op.name in _LOADS)
+    loaded = (op.operands[0] for op in ops if op.name in _LOADS)
+    return legal(written.isdisjoint(loaded), "no step loads what one stores")
 
 
 def _is_arithmetic(node: _Node) -> bool:

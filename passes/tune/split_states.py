@@ -10,7 +10,7 @@ from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.lanes import predicate_of
 from idea.passes.analysis.bounds import is_integer
 from idea.passes.base import Level, Pass, Stage, functions
-from idea.passes.remarks import remark
+from idea.passes.remarks import fired, remark
 from idea.passes.rewriting import copy_ops, find, replace, walk
 from idea.passes.simplify import simplify
 
@@ -44,6 +44,7 @@ class SplitStates(Pass):
                     continue
                 if (len(values) + 1) * sum(1 for _ in walk(loop)) <= self.most_ops:
                     remark(loop, "split-states", f"a loop for each of {len(values)} states")
+                    fired("a loop for each state")
                     _split(loop, state, values)
                     changed = True
             if changed:

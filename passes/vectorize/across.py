@@ -18,6 +18,7 @@ from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.lower.expand_math import FORMULAS
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.packing import packing
@@ -91,6 +92,7 @@ class RegisterTile:
         erase(self.op)
 
     def by_rows(self, index: BlockArgument, fixed: dict[SSAValue, Affine]) -> None:
+        fired("a tile of several rows")
         b, extent = self.b, self.extent(index)
 
         def rows(first: Affine, count: int) -> None:
@@ -126,6 +128,7 @@ class RegisterTile:
                 each(first)
 
         if self.overlap:
+            fired("two halves that overlap")
             emit([Affine()])
             return
         stored, size = effects.stores(body) or set(), integer_of(extent)
@@ -134,6 +137,7 @@ class RegisterTile:
         in_place = any(load.buffer in stored for load in find(body, ranges.LoadOp))
         whole = _round_down(b, extent, step)
         if size is not None and in_place and 0 < size % step < lanes:
+            fired("a tail in place joins the last tile")
             whole = b.constant(size - size % step - step)
         if integer_of(whole) != 0:
             loop(
@@ -144,10 +148,12 @@ class RegisterTile:
             )
         if size is not None:
             if rest := range(integer_of(whole) or 0, size, lanes):
+                fired("a tail of known length")
                 emit([Affine(min(start, size - lanes)) for start in rest])
-        elif in_place:
+        elif not legal(not in_place, "a tail may be made twice"):
             loop(whole, extent, 1, lambda first: emit([Affine.of(first)], 1))
         else:
+            fired("a tail of unknown length")
             fills, last = b.compare("sge", extent, lanes), b.arith("subi", extent, lanes)
             loop(
                 whole,
@@ -184,6 +190,7 @@ def tile_for(
     body, size = op.body.block, bounds.of(op.extents[index.index]).high
     varying = dependents(body, [index])
     if reason := obstacle(body, varying):
+        legal(False, "the lanes run in step")
         return Refusal(reason)
     if size < 2:
         return Refusal("its ranges are too short")

@@ -16,6 +16,7 @@ from idea.dialects.types import lane_count
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import find, replace
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.dots import dots_for
@@ -84,6 +85,7 @@ class _Lanes:
         return effects.trips(self.op, self.bounds) / size * row + 3 * self.lanes.bit_length()
 
     def apply(self) -> None:
+        fired("lanes along a collapse")
         op, b = self.op, Build.before(self.op)
         # The body may have been turned round since it was costed.
         self.varying = dependents(op.body.block, [self.index])
@@ -162,7 +164,7 @@ def _join(b: Build, operator: collapse.Operator, totals: Values) -> SSAValue:
 def _lanes_for(
     op: collapse.ReduceOp, index: BlockArgument, cpu: Cpu, bounds: Bounds
 ) -> _Lanes | Refusal:
-    if not accumulators.may_reorder(op):
+    if not legal(accumulators.may_reorder(op), "the terms may be reordered"):
         return Refusal("its terms must be taken in order")
     body, size = op.body.block, bounds.of(index).high + 1
     varying = dependents(body, [index])

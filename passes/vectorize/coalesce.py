@@ -4,6 +4,7 @@ from xdsl.ir import SSAValue
 
 from idea.dialects import ranges
 from idea.dialects.builder import Build, integer_of
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import erase, splice
 
 
@@ -15,7 +16,10 @@ def coalesce(op: ranges.MapOp) -> ranges.MapOp:
     indices = op.body.block.args
     for axis in reversed(range(len(indices) - 1)):
         size = integer_of(op.extents[axis + 1])
-        if size is not None and _step_together(indices[axis], indices[axis + 1], size):
+        if size is not None and legal(
+            _step_together(indices[axis], indices[axis + 1], size), "two indices step together"
+        ):
+            fired("two dimensions become one")
             return coalesce(_join(op, axis, size))
     return op
 

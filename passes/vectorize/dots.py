@@ -23,6 +23,7 @@ from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import find, walk
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.cost import Costs, natural_lanes
@@ -52,6 +53,7 @@ class Dots:
         return effects.trips(self.around, self.bounds) * each
 
     def apply(self) -> None:
+        fired("a vector of dot products")
         self.prepare()
         terms = self.op.body.block
         self.terms = Widener(
@@ -73,6 +75,7 @@ class Dots:
         shared = not any(is_inside(term, self.around) for term in start.strides)
         if load.address.stride(index) != -1 or not shared or self.size > _MOST_TURNED:
             return
+        fired("taps are reversed once")
         turned = b.insert(memref.AllocOp([], [], MemRefType(load.result.type, [self.size]))).memref
         turned.name_hint = "turned"
         with b.loop(0, self.size, self.lanes) as step:
@@ -101,6 +104,7 @@ class Dots:
 
     def turn_round(self) -> None:
         """Take the terms backwards, so that what has to be reversed is what all results share."""
+        fired("terms are taken backwards")
         block = self.op.body.block
         (index,), b = block.args, Build.at_start(block)
         uses = list(index.uses)
@@ -146,6 +150,7 @@ class Dots:
         looped = self.size - self.size % chunk if self.size >= 2 * chunk else 0
         totals: Values = self.terms.starts(op, [True] * width) * len(results)
         if looped:
+            fired("a loop over chunks of terms")
             offsets = range(0, chunk, lanes)
             totals = b.fold_loop(
                 0, looped, chunk, totals, lambda at, t: take(Affine.of(at), offsets, t)
@@ -154,6 +159,7 @@ class Dots:
             stop = min(start + chunk, self.size - lanes + 1)
             totals = take(Affine(), range(start, stop, lanes), totals)
         if spare := -self.size % lanes:
+            fired("a masked last vector of terms")
             # The last vector overlaps the one before, and only its new lanes count.
             new = b.lane_constants([lane >= spare for lane in range(lanes)], i1)
             taken = take(Affine(), [self.size - lanes], totals)
@@ -183,7 +189,8 @@ def dots_for(around: ranges.MapOp, cpu: Cpu, bounds: Bounds) -> Dots | None:
     if len(inside) > _LARGEST_TERM or any(o.regions or o.name == "range.check" for o in inside):
         return None
     used = {v for inner in inside for v in inner.operands} - {time}
-    if any(is_inside(v, around) and not is_inside(v, op) for v in used):
+    needs_result = any(is_inside(v, around) and not is_inside(v, op) for v in used)
+    if not legal(not needs_result, "the terms use no value of their result"):
         return None
     varying = dependents(terms, [index])
     if obstacle(terms, varying) or obstacle(body, dependents(body, [time])):
@@ -194,7 +201,11 @@ def dots_for(around: ranges.MapOp, cpu: Cpu, bounds: Bounds) -> Dots | None:
         varying.intersection(load.terms) == {index} and abs(load.address.stride(index)) == 1
         for load in loads
     )
-    if not windows or not contiguous or min(w.address.stride(time) for w in windows) < 2:
+    if (
+        not windows
+        or not legal(contiguous, "the terms are neighbours")
+        or min(w.address.stride(time) for w in windows) < 2
+    ):
         return None
     lanes = natural_lanes(body, dependents(body, [time]), cpu)
     if (

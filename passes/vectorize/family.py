@@ -8,6 +8,7 @@ from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_inside, is_time_loop
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import erase, find, splice
 from idea.passes.tune.carry_history import carry_history
 from idea.passes.vectorize.across import RegisterTile, tile_for
@@ -27,13 +28,14 @@ def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
         return Refusal("its steps are not one map over a family")
     if None in map(integer_of, members.extents) or effects.trips(members, bounds) > _LARGEST:
         return Refusal("its family is dynamic, or too large")
-    if not _members_are_independent(nest, members, bounds):
+    if not legal(_members_are_independent(nest, members, bounds), "members are independent"):
         return Refusal("its members depend on each other")
     tile = tile_for(members, members.body.block.args[-1], target.cpu, bounds)
     if not isinstance(tile, RegisterTile):
         return tile
 
     def apply() -> None:
+        fired("a lane for each member")
         b = Build.before(nest)
         nest.body.block.detach_op(members)
         extents = [integer_of(extent) or 0 for extent in members.extents]

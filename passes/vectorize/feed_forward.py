@@ -9,6 +9,7 @@ from idea.dialects.types import INDEX
 from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_time_loop
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.remarks import fired
 from idea.passes.rewriting import copy_ops, walk
 
 _WORTH_A_BUFFER = 12
@@ -53,6 +54,7 @@ def split_feed_forward(loop: scf.ForOp, bounds: Bounds) -> bool:
     results = [value for op in worthwhile for value in op.results if leaves(value)]
     if not results:
         return False
+    fired("feed-forward work leaves a loop")
     b = Build.before(loop)
     buffers = [
         b.insert(memref.AllocOp([], [], MemRefType(v.type, [steps]))).memref for v in results

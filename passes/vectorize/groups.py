@@ -7,6 +7,7 @@ from xdsl.ir import Block, Operation, SSAValue
 from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.passes.analysis import effects
+from idea.passes.remarks import legal
 
 _WIDEST_GROUP, _WIDEST_ODD_GROUP = 32, 12
 
@@ -28,6 +29,6 @@ def load_groups(body: Block, lane_index: SSAValue, varying: set[SSAValue]) -> di
         for load in loads:
             own = load.address.offset
             first = own - (own - min(offsets)) % stride
-            if offsets.issuperset(range(first, first + stride)):
+            if legal(offsets.issuperset(range(first, first + stride)), "loads fill a stretch"):
                 members[load] = own - first
     return members

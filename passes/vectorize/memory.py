@@ -11,6 +11,7 @@ from xdsl.ir import SSAValue
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build
 from idea.dialects.types import INDEX, buffer_element, lane_count, lane_type
+from idea.passes.remarks import fired
 
 WIDEST_SHUFFLE = 4
 """Up to this stride, whole vectors are loaded and shuffled. Past it, elements are gathered."""
@@ -55,7 +56,9 @@ def load(
     if stride == 1:
         return contiguous(address)
     if abs(stride) > WIDEST_SHUFFLE:
+        fired("a wide stride is gathered")
         return gather(b, buffer, address, steps(b, stride, lanes))
+    fired("a narrow stride is shuffled")
     span = abs(stride) * (lanes - 1) + 1
     lowest = address if stride > 0 else address - (span - 1)
     # The last vector overlaps the one before, so that it ends at the last element needed.
@@ -76,6 +79,7 @@ def load_member(
         whole = [load(b, buffer, start + n * lanes, 1, lanes, shared=True) for n in range(stride)]
         places = [divmod(lane * stride + member, lanes) for lane in range(lanes)]
         return whole[0] if stride == 1 else pick(b, whole, places)
+    fired("an even stride is dealt by halves")
     half = stride // 2
     low, high = (
         load_member(b, buffer, start + n * half * lanes, half, member % half, lanes) for n in (0, 1)
@@ -112,8 +116,10 @@ def gather(b: Build, buffer: SSAValue, address: Affine, offsets: SSAValue) -> SS
 def store(b: Build, vector: SSAValue, buffer: SSAValue, address: Affine, stride: int) -> None:
     lanes = lane_count(vector.type)
     if stride == -1:
+        fired("a reversed store")
         vector, address = reverse(b, vector), address - (lanes - 1)
     elif stride != 1:
+        fired("a strided store is scattered")
         scatter(b, vector, buffer, address, steps(b, stride, lanes))
         return
     b.create("vector.store", [vector, buffer, b.index(address)])
@@ -133,6 +139,7 @@ def store_interleaved(
     b: Build, vectors: Sequence[SSAValue], buffer: SSAValue, address: Affine
 ) -> None:
     """Lane `l` of vector `v` goes to `address + l * len(vectors) + v`."""
+    fired("stores are interleaved")
     lanes, count = lane_count(vectors[0].type), len(vectors)
     for start in range(0, lanes * count, lanes):
         places = [(offset % count, offset // count) for offset in range(start, start + lanes)]

@@ -13,6 +13,7 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import kept_flag
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
+from idea.passes.remarks import fired
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 from idea.passes.vectorize.widen import Copy, Widener
 
@@ -52,6 +53,7 @@ def packing(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     b = Build.before(nest)
 
     def apply() -> None:
+        fired("kept elements are packed")
         whole = b.arith("subi", nest.ub, b.arith("remui", nest.ub, lanes))
         nest.operands[3] = b.fold_loop(0, whole, lanes, nest.iter_args, step)[0]
         nest.operands[0] = whole

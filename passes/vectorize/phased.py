@@ -19,6 +19,7 @@ from idea.dialects.builder import Values
 from idea.dialects.types import INDEX
 from idea.passes.analysis import accumulators
 from idea.passes.analysis.uniformity import dependents
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import find
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.dots import Dots
@@ -52,7 +53,7 @@ class Phased(Dots):
         strides = {(load.address.stride(time), load.address.stride(index)) for load in windows}
         users = (use.operation for use in time.uses if dots.op.is_ancestor(use.operation))
         factor = dots.window.address.stride(time)
-        if len(strides) > 1 or not all(user in windows for user in users):
+        if not legal(len(strides) <= 1 and all(u in windows for u in users), "windows move alike"):
             return None
         if factor.bit_count() > 1 or factor >= dots.lanes or dots.size < 2 * dots.lanes:
             return None
@@ -66,6 +67,7 @@ class Phased(Dots):
         return super().cost() / 2
 
     def apply(self) -> None:
+        fired("taps repeat across the phases")
         self.prepare()
         terms, (time,) = self.op.body.block, self.around.body.block.args
         varying = dependents(terms, terms.args)

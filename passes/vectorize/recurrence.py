@@ -22,6 +22,7 @@ from idea.dialects.builder import Build, Values
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.linear import HIGHEST_ORDER, Recurrence, linear_recurrence
+from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import copy_ops, erase
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
@@ -35,9 +36,9 @@ def through_recurrence(nest: Nest, target: Target, bounds: Bounds) -> Plan | Ref
     found = linear_recurrence(nest)
     if found is None:
         return Refusal("it is not a linear recurrence with fixed coefficients")
-    if target.strict_fp:
+    if not legal(not target.strict_fp, "a recurrence may be reordered"):
         return Refusal("strict_fp keeps the order of a recurrence's operations")
-    if found.store.value.type == f64 and found.order > 2:
+    if not legal(found.store.value.type != f64 or found.order <= 2, "it stays accurate"):
         return Refusal("a double recurrence of this order would lose accuracy")
     if (steps := effects.trips(nest, bounds)) < _LANES:
         return Refusal("its blocks are too short")
@@ -55,6 +56,7 @@ class _Solver:
         self._coefficients: dict[SSAValue, dict[int, SSAValue]] = {}
 
     def apply(self) -> None:
+        fired("a recurrence is solved")
         loop, store = self.loop, self.found.store
         self.b = b = Build.before(loop)
         body = list(loop.body.ops)
@@ -78,6 +80,7 @@ class _Solver:
         finite = b.compare("olt", b.math("absf", last), float("inf"))
         loop.operands[0] = b.select(finite, whole, 0)
         if others := [op for op in body if isinstance(op, ranges.StoreOp) and op is not store]:
+            fired("other stores follow the recurrence")
             assert loop.parent is not None
             after = Build(loop.parent, loop.next_op, loop.location)
             with after.map([loop.ub], ["t"]) as (t,):

@@ -15,6 +15,7 @@ from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
 from idea.passes.analysis import accumulators
+from idea.passes.remarks import fired
 from idea.passes.rewriting import find
 
 
@@ -70,6 +71,7 @@ def sweeps(
     found = sliding_index(op, lane_index, lanes) if len(set(starts)) > 1 else None
     if found is None:
         return None, [Sweep([], [(copy, 0) for copy in range(len(starts))])]
+    fired("a window shares its loads")
     index, stride = found
     taps = integer_of(op.extents[op.body.block.args.index(index)])
     assert taps is not None

@@ -18,6 +18,7 @@ from idea.dialects.builder import Build, Values
 from idea.dialects.types import INDEX, lane_count
 from idea.passes.analysis import accumulators, effects
 from idea.passes.analysis.uniformity import SHORTCUT
+from idea.passes.remarks import fired
 from idea.passes.simplify.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.groups import load_groups
@@ -152,6 +153,7 @@ class Widener:
         shared = shared and op.buffer not in self.written
         address, stride, offsets = self.address(op, copy)
         if offsets is not None:
+            fired("an irregular load is gathered")
             return memory.gather(b, buffer, address, offsets)
         if (member := self.members.get(op)) is not None:
             return memory.load_member(b, buffer, address - member, stride, member, self.lanes)
@@ -220,6 +222,7 @@ class Widener:
         if all(self.varying.isdisjoint(op.operands) for op in ops):
             check(lambda value: value)
             return
+        fired("a check in each lane")
         every_lane = self._everywhere(reduce(b.both, [self.vector(op.ok, copy) for op in ops]))
         with b.when(b.negate(every_lane)), b.loop(0, self.lanes) as lane:
             check(lambda value: b.extract(value, lane) if lane_count(value.type) > 1 else value)
@@ -230,6 +233,7 @@ class Widener:
         return [self.shaped(old, copy, like) for old, like in zip(block.last_op.operands, results)]
 
     def _for(self, op: scf.ForOp, copies: Sequence[Copy]) -> None:
+        fired("a loop runs in each lane")
         (index, *carried), end = op.body.block.args, op.body.block.last_op
         assert end is not None
 
