@@ -118,6 +118,8 @@ class Interface:
     state_bytes: int = 0
     finishes: int = 0
     """If not 0, the run is over once the word `FINISHED` has reached this."""
+    scratch_bytes: int = 0
+    """At the end of the state. They keep nothing from one call to the next."""
 
     def to_data(self) -> dict[str, Any]:
         """As dicts, lists, strings and integers."""
@@ -153,6 +155,7 @@ class Interface:
             data["words"],
             data["state_bytes"],
             data["finishes"],
+            data.get("scratch_bytes", 0),
         )
 
 

@@ -5,6 +5,8 @@ import os
 
 # No cache, in child processes either. The tests of the cache give it a folder.
 os.environ["IDEA_CACHE_DIR"] = os.devnull
+# A missing store must not find the right answer already there.
+os.environ["IDEA_POISON"] = "1"
 
 
 def pytest_collection_finish():

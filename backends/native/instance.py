@@ -12,7 +12,7 @@ from idea.backends import Results
 from idea.backends.host import RealClock
 from idea.backends.native.callbacks import running
 from idea.backends.native.wiring import Part, Wiring
-from idea.base import limits
+from idea.base import limits, poison
 from idea.base.diagnostics import InternalError, RunError, with_values
 from idea.dialects.abi import ALIGNMENT, STOPPED, Slot, Word
 from idea.dialects.ports import Array, Port, field_of, trimmed
@@ -51,6 +51,8 @@ class NativeInstance:
         self._wiring, self._interface = wiring, wiring.interface
         self._setup, self._process, self._code = setup, process, keep
         self._state = aligned_zeros(self._interface.state_bytes)
+        spoilt = self._interface.scratch_bytes if poison.is_on() else 0
+        self._scratch = self._state[-spoilt:] if spoilt else None
         words = self._state.data[: 8 * self._interface.words]
         self._words = words.cast("q")
         if rate:
@@ -81,7 +83,9 @@ class NativeInstance:
             np.empty(min(sum(part.slot.token_bytes for part in results), _LARGEST_KEPT), np.uint8)
         for part in results:
             given = out.get(part.slot.label)
-            self._attach(part.number, np.empty(part.shape, part.dtype) if given is None else given)
+            self._attach(
+                part.number, poison.blank(part.shape, part.dtype) if given is None else given
+            )
         self._enter(self._setup)
 
     def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
@@ -108,7 +112,7 @@ class NativeInstance:
                     slot.sparse or not self._interface.endless
                 ):
                     most = _LARGEST_GUESS // slot.token_bytes
-                buffer = np.empty((max(most, 0), *shape), dtype)
+                buffer = poison.blank((max(most, 0), *shape), dtype)
             words[slot.word + 1] = len(buffer)
             self._attach(number, buffer)
 
@@ -157,6 +161,8 @@ class NativeInstance:
         return trimmed(port, whole, arrays[count:])
 
     def _enter(self, entry: _Entry) -> None:
+        if self._scratch is not None:
+            poison.spoil(self._scratch)
         running.instance = self
         entry(*self.arguments)
         del running.instance
@@ -186,7 +192,7 @@ class NativeInstance:
         new = (
             _queue(slot, capacity)
             if slot.role == "queue"
-            else np.empty((capacity, *old.shape[1:]), old.dtype)
+            else poison.blank((capacity, *old.shape[1:]), old.dtype)
         )
         new[: len(old)] = old
         self._words[slot.word + 1] = capacity

@@ -60,12 +60,13 @@ class PlanBuffers(Pass):
         defined = {function.sym_name.data for function in functions(module, Stage.PLANNED)}
         routines = [f for f in functions(module, Stage.PLANNED) if ROUTINE in f.attributes]
         others = [f for f in functions(module, Stage.PLANNED) if ROUTINE not in f.attributes]
+        kept = end
         for function in routines:
             end += _plan(function, offsets, end, defined)
         # These call each other only before they use their own scratch, so they share one area.
         total = end + max(_plan(function, offsets, end, defined) for function in others)
         limits.MEMORY.check(total + sum(map(_caller_bytes, interface.slots)), largest)
-        set_interface(module, replace(interface, state_bytes=total))
+        set_interface(module, replace(interface, state_bytes=total, scratch_bytes=total - kept))
 
 
 def _caller_bytes(slot: Slot) -> int:
