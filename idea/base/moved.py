@@ -120,10 +120,14 @@ def moved_attribute(module: str, name: str) -> object:
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
+def _restore_members(module: ModuleType) -> None:
+    vars(module)["__getattr__"] = partial(moved_attribute, module.__name__)
+
+
 class _WithOldMembers(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        vars(module)["__getattr__"] = partial(moved_attribute, self.name)
+        _restore_members(module)
 
 
 class _Importer:
@@ -150,3 +154,7 @@ class _Importer:
 
 def install() -> None:
     sys.meta_path.insert(0, _Importer())
+    # The package has imported some modules before it calls this.
+    for name in MEMBERS:
+        if (module := sys.modules.get(f"idea.{name}")) is not None:
+            _restore_members(module)
