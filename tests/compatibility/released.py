@@ -32,6 +32,8 @@ def compiled(file, program=None, **options):
     if recorded["cpu"] not in host_cpus():
         pytest.skip(f"this processor lacks {recorded['cpu']}")
     options = options if program else recorded | options
+    if b"kernel" in FILES[program or file]:
+        options["kernels"] = {"negative": np.negative}
     return idea.compile(FILES[file].decode(), language=file.rpartition(".")[2], **options)
 
 
@@ -41,7 +43,7 @@ def arrays(name):
 
 def assert_right(runnable, program):
     """Compare with what the released interpreter gave."""
-    actual = runnable.run(arrays(f"{program}.inputs.npz"))
+    actual = runnable.run(arrays(f"{program}.inputs.npz"), rate=8)
     expected = arrays(f"{program}.outputs.npz")
     assert list(actual) == list(expected)
     for name, values in expected.items():

@@ -14,7 +14,6 @@ from released import FILES, INDEX, PROGRAMS, assert_right, compiled
 import idea
 
 EVERYTHING = bool(os.environ.get("ALL_STAGES"))
-OF_EVERY_PROGRAM = ("schedule-blocks", "vectorize")
 _ORDER = list(INDEX["passes"])
 BEFORE_FLAT = _ORDER[: _ORDER.index("split-aggregates")]
 
@@ -24,17 +23,17 @@ def last_pass(file):
 
 
 def selection():
-    """Each stage that has an op which no earlier program had after the same pass."""
+    """Each program's source IR and loops, and stages that bring a new pass or op to their level."""
     seen = defaultdict(set)
     for program, entry in PROGRAMS.items():
         for file in entry["stages"]:
             name = last_pass(file)
-            ops = set(re.findall(r"^ *(?:%.*? = )?\"?(\w+\.\w+)", FILES[file].decode(), re.M))
-            # Arithmetic is upstream's, and differs in every program.
-            ops = {op for op in ops if not op.startswith("arith.")}
-            if EVERYTHING or name in OF_EVERY_PROGRAM or not ops <= seen[name]:
+            ops = re.findall(r"^ *(?:%.*? = )?\"?(\w+\.\w+)", FILES[file].decode(), re.MULTILINE)
+            features = {name, *(op for op in ops if not op.startswith("arith."))}
+            level = seen[name in BEFORE_FLAT, name == "lower-ranges"]
+            if EVERYTHING or name in ("front-end", "schedule-blocks") or not features <= level:
                 yield pytest.param(file, program, id=file)
-            seen[name] |= ops
+                level |= features
 
 
 STAGES = list(selection())

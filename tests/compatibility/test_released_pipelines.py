@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from released import INDEX, PROGRAMS, assert_right, compiled, saved
+from released import FILES, INDEX, PROGRAMS, assert_right, compiled, saved
 
 import idea
 from idea.commands.opt import main as idea_opt
@@ -28,7 +28,7 @@ PASSES = [Look]
 
 def program_changed_by(name):
     changed = (p for p in PROGRAMS if any(f".{name}." in file for file in PROGRAMS[p]["stages"]))
-    return next(changed, "recurrence.idea")
+    return min(changed, key=lambda program: len(FILES[program]), default="recurrence.idea")
 
 
 @pytest.mark.parametrize("name", INDEX["passes"])

@@ -40,7 +40,8 @@ def python(release, *arguments):
 
 def save_answers(sample, options):
     """Inputs are small whole numbers, so that sums of their products never round."""
-    reference = idea.load(sample.file, backend="interp", **options)
+    kernels = {"negative": np.negative} if "kernel" in sample.text else None
+    reference = idea.load(sample.file, backend="interp", kernels=kernels, **options)
     random, inputs = np.random.default_rng(0), {}
     for port in reference.inputs:
         shape = (sample.tokens,) * port.stream + port.sizes
@@ -49,7 +50,7 @@ def save_answers(sample, options):
         values = real + 1j * imaginary if port.dtype.kind == "c" else real
         inputs[port.name] = np.asarray(values, port.dtype)
     np.savez(f"{sample.file}.inputs.npz", **inputs)
-    np.savez(f"{sample.file}.outputs.npz", **reference.run(inputs))
+    np.savez(f"{sample.file}.outputs.npz", **reference.run(inputs, rate=8))
 
 
 def save_stages(sample, options, pipeline):

@@ -79,6 +79,24 @@ SAMPLES = [
         }""",
     ),
     Sample(
+        "timer.idea",
+        """statedef { Idle, Busy } mode;
+        struct pair { int low; int high; }
+        kernel int y = negative(int x);
+        d dot(int a[n], int b[n]) { d += a[n] * b[n]; }
+        y main(stream int x[2]) {
+            int size = 1 + 1;
+            range i = size;
+            pair p = {x[0], dot(x[i], x[i])};
+            statemachine (mode state) {
+                begin { state = Idle; }
+                Idle { y = negative(p.low); from (Busy) { print(p.low); } state = Busy; }
+                Busy { y = p.high; when (wait(0.25)) state = Idle; }
+            }
+        }""",
+        tokens=12,
+    ),
+    Sample(
         "spectrum.idea",
         "y main(stream complex x[4]) { range n = 4; z[n] = fft(x[n]); y[n] = exp(z[n].re / 64); }",
         tokens=9,
@@ -88,6 +106,7 @@ SAMPLES = [
         """{
             float x[24]; float h[3]; float y[26] = x ~ h;
             float root = ccall "sqrt"(y[5] * y[5]);
+            int n[2]; n = n * n; n = n + n;
         }""",
     ),
     Sample(
@@ -97,6 +116,16 @@ SAMPLES = [
             on rising(clk) { total = total + step; late = total @ +12ns; }
         }""",
         {"clock": "clk"},
+        tokens=20,
+    ),
+    Sample(
+        "wired.ted",
+        """mod delay { in a: u8, out b: u8, on change(a) { b = a @ -1; } }
+        mod wired {
+            in x: u8, out y: u8, out both: [u8; 2],
+            delay d { a: x, b: y };
+            both = [x, y];
+        }""",
         tokens=20,
     ),
 ]
