@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from enum import IntEnum
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -63,6 +64,8 @@ STAGES = {
         # Dead equations have had their checks. Loops come after, so that they lose theirs too.
         Step("prune", "flatten.prune", required=True),
         Step("lower-loops", "flatten.lower_loops", required=True),
+        # After the loops, which a recurrence can pass through.
+        Step("order-recurrences", "flatten.order_recurrences", required=True),
         # A transform is written with complex numbers, so they are split after it.
         Step("expand-fourier", "flatten.expand_fourier", required=True),
         Step("split-aggregates", "flatten.split_aggregates", required=True),
@@ -124,6 +127,7 @@ def default_pipeline(
     ]
 
 
+@cache
 def all_passes() -> dict[str, type[ModulePass]]:
     return {step.name: step.load() for step in STEPS}
 

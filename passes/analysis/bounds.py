@@ -135,6 +135,11 @@ class Bounds:
                 self._wrapping.add(value)
         return self._intervals[value]
 
+    def wraps(self, value: SSAValue) -> bool:
+        """Whether the op that makes this value may give other than the exact result."""
+        self.of(value)
+        return value in self._wrapping
+
     def carry_over(self, old: SSAValue, new: SSAValue) -> None:
         """`new` is equal to `old`, in a way that its own ops may not show."""
         self._intervals[new] = self.of(old)

@@ -18,6 +18,9 @@ from idea.dialects.variables import name_of
 from idea.passes.analysis.network import Node
 from idea.passes.analysis.windows import Reach, Window
 
+ORDERED = "ordered"
+"""Marks an equation whose body makes each element of a token before it reads that element."""
+
 
 class Run(NamedTuple):
     """Tokens of one node that can be made together."""
@@ -35,7 +38,10 @@ class Period(NamedTuple):
 
 
 class Dependences:
-    def __init__(self, nodes: Sequence[Node]) -> None:
+    def __init__(self, nodes: Sequence[Node], ordered: Sequence[Sequence[Node]] = ()) -> None:
+        """Within each of the `ordered` groups, a token may be read while it is being made."""
+        self._group = {node: node for node in nodes if ORDERED in node.op.attributes}
+        self._group |= {node: group[0] for group in ordered for node in group}
         self.definers: dict[SSAValue, list[Node]] = {}
         for node in nodes:
             for variable in node.writes:
@@ -52,6 +58,26 @@ class Dependences:
             return node.windows.get(variable, Window()).consumes - 1
         return max(self._reach.of(read).high for read in reads)
 
+    def _are_ordered(self, node: Node, source: Node) -> bool:
+        return node in self._group and self._group[node] is self._group.get(source)
+
+    def at_once(self, node: Node) -> list[Node]:
+        """The nodes whose token `n` this node needs for its own token `n`."""
+        if node.produces == 1:
+            whole = (v for v in node.reads if node.windows.get(v, Window()).consumes == 1)
+            read = [variable for variable in whole if self.highest(node, variable) >= 0]
+        else:
+            read = [
+                variable
+                for variable, times in self._times(node)
+                if node.windows[variable].consumes == node.produces
+                and all(phase in own for phase, own in enumerate(times))
+            ]
+        sources = (source for variable in read for source in self.definers.get(variable, ()))
+        return [
+            s for s in sources if s.produces == node.produces and not self._are_ordered(node, s)
+        ]
+
     def period(self, group: Sequence[Node], firings: Mapping[Node, int] | None = None) -> Period:
         """The order of `group` breaks ties. With no order, raises a `causality` error."""
         counts = self._balance(group) if firings is None else firings
@@ -64,6 +90,7 @@ class Dependences:
                 for variable in node.reads
                 for source in self.definers.get(variable, ())
                 if source in counts and self._last_read(node, variable, counts[node]) >= 0
+                if not (self._are_ordered(node, source) and counts[node] * node.produces == 1)
             ]
             for node in group
         }
@@ -105,6 +132,7 @@ class Dependences:
                     if source in counts
                     for time in times[phase]
                     if (number := firing * node.windows[variable].consumes + time) >= 0
+                    if not (number == token and self._are_ordered(node, source))
                 ]
         if (order := graphs.ordered(needs)) is None:
             raise causality_error(list(dict.fromkeys(node for node, _ in graphs.cycle(needs))))

@@ -56,7 +56,7 @@ class _Checker:
             indices[axis] = b.arith("minsi", b.arith("maxsi", index, 0), size - 1)
             fits = b.compare("eq", index, indices[axis])
             if self.may_fail(read, index, size):
-                ok = fits if read.guard is None else b.arith("ori", fits, b.negate(read.guard))
+                ok = fits if read.guard is None else b.arith("ori", b.negate(read.guard), fits)
                 message = (
                     f"index {{}} is out of bounds for '{name_of(read.variable)}', of size {size}"
                 )

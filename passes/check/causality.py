@@ -8,12 +8,14 @@ from idea.base import graphs
 from idea.dialects import stream
 from idea.passes.analysis.cycles import Dependences
 from idea.passes.analysis.network import nodes_in
+from idea.passes.analysis.recurrences import recurrences
 from idea.passes.base import ProgramPass
 
 
 @dataclass(frozen=True)
 class CheckCausality(ProgramPass):
-    """Report a `causality` error for a token that needs itself. Only tokens that are read count."""
+    """Report a `causality` error for a token or an element that needs itself. Only those that are
+    read count."""
 
     name = "check-causality"
 
@@ -23,7 +25,7 @@ class CheckCausality(ProgramPass):
 
 def _check(block: Block) -> None:
     nodes = list(nodes_in(block))
-    dependences = Dependences(nodes)
+    dependences = Dependences(nodes, [recurrence.nodes for recurrence in recurrences(nodes)])
     for group in graphs.components(dependences.sources):
         if len(group) > 1 or group[0] in dependences.sources[group[0]]:
             dependences.period(group)

@@ -17,6 +17,7 @@ from idea.passes.analysis.network import nodes_in
 from idea.passes.base import ProgramPass
 from idea.passes.check.rates import record_windows
 from idea.passes.flatten.lower_branches.masks import holds
+from idea.passes.flatten.order_recurrences import order_recurrences
 from idea.passes.rewriting import erase, find, move, replace, splice
 
 
@@ -36,6 +37,7 @@ class LowerLoops(ProgramPass):
     def rewrite(self, program: stream.ProgramOp) -> None:
         if self.is_needed(program):
             for loop in reversed(find(program, stream.LoopOp)):
+                order_recurrences(loop.body.block)
                 _Loop(loop).lower()
                 record_windows(program)
 

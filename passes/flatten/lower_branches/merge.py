@@ -74,4 +74,4 @@ def _guard_checks(body: Block, taken: SSAValue | None) -> None:
     for check in find(body, ranges.CheckOp) if taken is not None else ():
         assert taken is not None
         b = Build.before(check)
-        check.operands[0] = b.arith("ori", check.ok, b.negate(taken))
+        check.operands[0] = b.arith("ori", b.negate(taken), check.ok)
