@@ -40,7 +40,7 @@ _KNOWN_MEMORY_OPS = {*_PURE_NAMES, *_READS, *_WRITTEN_OPERAND, "memref.alloca", 
 @cache
 def _is_known(kind: type[Operation]) -> bool:
     """Whether the tables above tell all that such an op does."""
-    if OPS_BY_NAME.get(kind.name) is not kind:
+    if kind.name not in OPS_BY_NAME:
         return False
     return kind.name in _KNOWN_MEMORY_OPS or not kind.name.startswith(("memref.", "vector."))
 

@@ -1,4 +1,4 @@
-"""Finds an element that needs itself. isl's transitive closure is inexact, so this follows reads."""
+"""Finds an element that needs itself, by following reads: a transitive closure is inexact."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -46,7 +46,7 @@ def _as_map(d: Dependence, statements: list[Statement], solver: Solver) -> Any:
 
 def _first(points: Any) -> Any:
     sets = points.get_set_list()
-    each = (sets.get_at(number) for number in range(sets.size()))
+    each = (sets.get_at(number) for number in range(len(sets)))
     first = min((one for one in each if not one.is_empty()), key=lambda one: one.get_tuple_name())
     return type(points).from_set(first.lexmin())
 
