@@ -43,6 +43,9 @@ class Executable(Protocol):
 
 
 class Backend(Protocol):
+    """One that takes the front end's IR may also have `check_causality(module)`, which then runs
+    in place of the pass `check-causality`."""
+
     @property
     def level(self) -> Literal["high", "low"]:
         """Whether it takes the front end's IR, or the end of the pipeline."""

@@ -11,15 +11,15 @@ import numpy as np
 from xdsl.dialects.builtin import ModuleOp
 
 from idea.backends import Instance, Kernels, Results
+from idea.backends.interpreter import causality
 from idea.backends.interpreter.bodies import unsupported
 from idea.backends.interpreter.counts import Counts
 from idea.backends.interpreter.machines import deciding_the_end
 from idea.backends.interpreter.network import Network
-from idea.backends.interpreter.nodes import Equation, Node
+from idea.backends.interpreter.nodes import Node
 from idea.backends.interpreter.simulation import Simulation
-from idea.backends.interpreter.statements import Statement, assign_levels, tokens_within
+from idea.backends.interpreter.statements import Statement, tokens_within
 from idea.backends.interpreter.variables import Parameter, Stream, Variable
-from idea.backends.interpreter.windows import consumption
 from idea.base.recursion import allow_deep_recursion
 from idea.dialects import stream, timed
 from idea.dialects.ports import Array, Port, trimmed
@@ -33,6 +33,12 @@ class Interpreter:
         if program is None:
             raise unsupported(next(iter(module.ops), module))
         return Interpreted(program)
+
+    def check_causality(self, module: ModuleOp) -> None:
+        program = stream.ProgramOp.find(module)
+        if program is not None and timed.DesignOp.find(program) is None:
+            with np.errstate(all="ignore"):
+                causality.check(Network(program, {}, None))
 
 
 @dataclass
@@ -56,8 +62,6 @@ class Run:
             op.label.data: variable(op.variable) for op in program.inputs
         }
         self.streams = {name: v for name, v in self.inputs.items() if isinstance(v, Stream)}
-        for source in self.streams.values():
-            source.statement, source.level = Statement(level=()), ()
         self.clock = next((s.statement for s in self.streams.values()), Statement(level=()))
         self.given = dict.fromkeys([self.clock, *(s.statement for s in self.streams.values())], 0)
         self.fired: dict[Statement, int] = defaultdict(int)
@@ -70,7 +74,7 @@ class Run:
     def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
         for node in self.network.nodes:
             if node.once:
-                node.done.clear()
+                node.forget()
                 for variable in node.writes:
                     assert isinstance(variable, Parameter)
                     variable.value = None
@@ -96,13 +100,8 @@ class Run:
         self.outputs = {
             op.label.data: (op, [variable(v) for v in op.operands]) for op in self.program.outputs
         }
-        nodes = self.network.live(v for _, variables in self.outputs.values() for v in variables)
-        firing = [node for node in nodes if not node.once]
-        for node in firing:
-            node.statement.nodes.append(node)
-        self.top_nodes = [node for node in firing if node.place.loop is None]
-        self._find_inputs()
-        assign_levels(list(dict.fromkeys(node.statement for node in firing)))
+        nodes = self.network.connect(v for _, vs in self.outputs.values() for v in vs)
+        self.top_nodes = [node for node in nodes if not node.once and node.place.loop is None]
         self.counts = Counts(
             list(dict.fromkeys(n.statement for n in self.top_nodes)), list(self.given)
         )
@@ -116,29 +115,6 @@ class Run:
             [*effects, *(n for v in outputs for n in v.definers)], outputs
         )
         return nodes
-
-    def _find_inputs(self) -> None:
-        shared: dict[Any, dict[Variable, int]] = defaultdict(dict)
-        windows = []
-        for node in self.top_nodes:
-            consumed: dict[Variable, int] = {}
-            if isinstance(node, Equation) and node.place.statement is None:
-                node.statement.produces = node.emits
-                consumed = shared[node.scope, node.op.anchor] if node.op.anchor else {}
-                for source, count in consumption(node).items():
-                    consumed[source] = max(count, consumed.get(source, 1))
-            windows.append(consumed)
-        for node, consumed in zip(self.top_nodes, windows):
-            selectors = [
-                place.branch.selector.variable for place in node.place.chain() if place.branch
-            ]
-            for source in (*selectors, *node.reads):
-                own = (
-                    node.place.statement is not None
-                    and getattr(source, "statement", None) is node.statement
-                )
-                if isinstance(source, Stream) and not own:
-                    node.statement.inputs[source] = consumed.get(source, 1)
 
     def _pace(self) -> None:
         outputs = [vs[0] for _, vs in self.outputs.values() if isinstance(vs[0], Stream)]

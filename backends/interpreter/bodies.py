@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -42,8 +42,8 @@ class Firing(Protocol):
     def outer(self, value: SSAValue) -> Any:
         """A value defined outside the equation."""
 
-    def source(self, variable: Any, time: int) -> Array:
-        """The token, or the parameter, to read from."""
+    def source(self, variable: Any, time: int, at: tuple[int, ...]) -> Array:
+        """The token, or the parameter, to read an element from."""
 
     def target(self, variable: Any) -> Array:
         """The token, or the parameter, being made."""
@@ -52,8 +52,12 @@ class Firing(Protocol):
 class Frame(dict[SSAValue, Any]):
     """The values of one run of a body. A local array is a NumPy array."""
 
-    def __init__(self, firing: Firing) -> None:
+    def __init__(
+        self, firing: Firing, conditions: Mapping[Operation, Sequence[SSAValue]] | None = None
+    ) -> None:
         self.firing = firing
+        self.conditions = conditions
+        """In a recurrence: for each read, what must hold for it to be made."""
 
     def __missing__(self, value: SSAValue) -> Any:
         found = self[value] = self.firing.outer(value)
@@ -166,12 +170,15 @@ def _read(op: ranges.ReadOp | stream.ReadOp) -> Step:
     variable, indices, guard, result = op.variable, op.indices, op.guard, op.result
     time = op.time if isinstance(op, stream.ReadOp) else None
     load = scalars.loader(element_of(variable))
+    zero = load(np.zeros((), dtype_of(element_of(variable)))[()])
 
     def step(frame: Frame) -> None:
-        array = frame[variable]
+        if frame.conditions and not all(frame[c] for c in frame.conditions.get(op, ())):
+            frame[result] = zero
+            return
+        array, at = frame[variable], tuple([frame[index] for index in indices])
         if not isinstance(array, np.ndarray):
-            array = frame.firing.source(array, 0 if time is None else frame[time])
-        at = tuple([frame[index] for index in indices])
+            array = frame.firing.source(array, 0 if time is None else frame[time], at)
         for index, size in zip(at, array.shape):
             if not 0 <= index < size:
                 if guard is None or frame[guard]:
@@ -179,8 +186,8 @@ def _read(op: ranges.ReadOp | stream.ReadOp) -> Step:
                         f"index {index} is out of bounds for '{name_of(variable)}', of size {size}"
                     )
                     raise RunError(message, span_of(op), frame.firing.number)
-                array, at = np.zeros((), array.dtype), ()
-                break
+                frame[result] = zero
+                return
         frame[result] = load(array[at])
 
     return step

@@ -13,7 +13,7 @@ from xdsl.ir import Operation
 from idea.backends.interpreter.bodies import Frame
 from idea.backends.interpreter.nodes import Branch, Equation, Firing, Member, Node, Place
 from idea.backends.interpreter.statements import Statement
-from idea.backends.interpreter.variables import Moment, Stream, Variable, View
+from idea.backends.interpreter.variables import Index, Moment, Stream, Variable, View
 from idea.dialects import statemachine as sm
 from idea.dialects import stream
 from idea.dialects.ports import Array
@@ -38,6 +38,8 @@ class Rule(Node):
     """Defines a stream by one of a machine's own rules."""
 
     value: Callable[[int], int] = int
+    deciders: Callable[[], list[Place]] = list
+    """The transitions of the same firing that the value depends on."""
 
     @property
     def awaits(self) -> list[Variable]:
@@ -91,11 +93,19 @@ class Machine:
             )
             scope.declare(part.body.block, inside, (*order, number))
 
-    def _branch(self, place: Place, choice: Callable[[int], int], cases: int = 2) -> Branch:
-        selector = Stream(np.dtype(np.int32), tuple, loop=place.loop)
+    def _branch(
+        self,
+        place: Place,
+        choice: Callable[[int], int],
+        cases: int = 2,
+        deciders: Callable[[], list[Place]] = list,
+    ) -> Branch:
+        selector = Stream(np.dtype(np.int32), tuple, name="condition", loop=place.loop)
         if place.loop is not None:
             place.loop.locals.append(selector)
-        self.rules.append(Rule(self.scope, place, self.op, self.order, False, value=choice))
+        self.rules.append(
+            Rule(self.scope, place, self.op, self.order, False, value=choice, deciders=deciders)
+        )
         self.scope.add(self.rules[-1], [selector])
         return Branch(View(selector), cases, tolerant=True, watching=True)
 
@@ -110,15 +120,14 @@ class Machine:
         of_machine = op.parent_op() is self.op
 
         def section(
-            scope: Scope, outer: Place, runs: Callable[[int], bool], region: int = 0
+            scope: Scope, runs: Callable[[int], bool], deciders: Callable[[], list[Place]] = list
         ) -> None:
-            inside = self._case(outer, self._branch(outer, lambda n: int(runs(n))), 1)
-            scope.declare(op.regions[region].block, inside, (*order, region))
+            branch = self._branch(place, lambda n: int(runs(n)), deciders=deciders)
+            scope.declare(op.regions[0].block, self._case(place, branch, 1), (*order, 0))
 
         if isinstance(op, sm.BeginOp):
             section(
                 self.scope,
-                place,
                 lambda n: self.step(n).origin is None if of_machine else self.step(n).entered,
             )
         elif isinstance(op, sm.FromOp):
@@ -142,13 +151,26 @@ class Machine:
                     and self._is_left(firing)
                 )
 
-            section(self.scope, place, ends)
+            def leaving() -> list[Place]:
+                if of_machine:
+                    return [start for start, target in self.transitions if target == self.ended]
+                return [start for start, _ in self.transitions if place in start.chain()]
+
+            section(self.scope, lambda n: self._takes(leaving(), n), leaving)
             if self.parent is not None:
                 shadow = self.scope.without_tokens(op)
                 for variable in _set_in(op):
                     original = self.scope.value(variable)
                     shadow.new_variable(variable, lambda view=original: view.shape, place)
-                section(shadow, place, is_cut_short)
+                section(shadow, is_cut_short, self._transitions_around)
+
+    @staticmethod
+    def _takes(transitions: Sequence[Place], firing: int) -> bool:
+        return any(place.taken(firing, ()) for place in transitions)
+
+    def _transitions_around(self) -> list[Place]:
+        own = [place for place, _ in self.transitions]
+        return own + (self.parent._transitions_around() if self.parent else [])
 
     def _is_left(self, firing: int) -> bool:
         """Whether a state around this machine is left in this firing."""
@@ -192,9 +214,8 @@ class Machine:
                     continue
                 if variable not in node.polls:
                     earlier = any(part.runs_before(here) for part in parts)
-                    node.remembered.setdefault(
-                        variable, partial(self._held, self._latest(variable), variable, earlier)
-                    )
+                    held = partial(self._held, self._latest(variable), variable, earlier)
+                    _remember(node, variable, held, is_past=not earlier)
                 elif (
                     isinstance(node, Equation)
                     and not variable.shape
@@ -204,7 +225,7 @@ class Machine:
         for variable, tests in testers.items():
             count = _Memo(self.place, partial(self._count, variable, tests))
             for node in tests:
-                node.remembered.setdefault(variable, partial(_as_event, variable, count))
+                _remember(node, variable, partial(_as_event, variable, count), is_past=True)
                 controls += node.writes
         for rule in self.rules:
             rule.reads = controls
@@ -225,11 +246,13 @@ class Machine:
             self.place, lambda firing, before: firing if variable.tokens_in(firing) else before
         )
 
-    def _held(self, latest: _Memo, variable: Stream, set_earlier: bool, firing: int) -> Array:
+    def _held(
+        self, latest: _Memo, variable: Stream, set_earlier: bool, firing: int, part: Index
+    ) -> Array:
         if not set_earlier and self.place.run_length(firing, ()) == 1:
             return variable.zeros()
         last = latest(firing if set_earlier else firing - 1)
-        return variable.zeros() if last is None else variable.at((last, 0))
+        return variable.zeros() if last is None else variable.at((last, 0), part)
 
     def _count(
         self, variable: Stream, tests: Sequence[Equation], firing: int, before: int | None
@@ -247,7 +270,16 @@ def _always(value: int, firing: int) -> int:
     return value
 
 
-def _as_event(variable: Stream, count: _Memo, firing: int) -> Array:
+def _remember(
+    node: Node, variable: Stream, token: Callable[[int, Index], Array], *, is_past: bool
+) -> None:
+    if variable not in node.remembered:
+        node.remembered[variable] = token
+        if is_past:
+            node.reads_past.add(variable)
+
+
+def _as_event(variable: Stream, count: _Memo, firing: int, part: Index) -> Array:
     return np.array(count(firing) > 0, variable.dtype)
 
 
@@ -267,10 +299,10 @@ class _Without(Firing):
     variable: Variable
     result: Array
 
-    def source(self, view: View, time: int) -> Array:
-        return (
-            view.variable.zeros() if view.variable is self.variable else super().source(view, time)
-        )
+    def source(self, view: View, time: int, at: Index = ()) -> Array:
+        if view.variable is self.variable:
+            return view.variable.zeros()
+        return super().source(view, time, at)
 
     def target(self, view: View) -> Array:
         return self.result

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -14,17 +16,21 @@ from idea.backends import Kernels
 from idea.backends.host import RealClock
 from idea.backends.interpreter import scalars
 from idea.backends.interpreter.bodies import Body, unsupported
-from idea.backends.interpreter.machines import Machine
+from idea.backends.interpreter.demands import Demands
+from idea.backends.interpreter.elements import definitions_in
+from idea.backends.interpreter.machines import Machine, Rule
 from idea.backends.interpreter.nodes import Branch, Carry, Equation, Gather, Loop, Node, Place
-from idea.backends.interpreter.statements import Statement
+from idea.backends.interpreter.statements import Statement, assign_levels
+from idea.backends.interpreter.trials import consumption
 from idea.backends.interpreter.variables import Parameter, Stream, Variable, View
+from idea.base import graphs
 from idea.dialects import ranges, statemachine, stream
 from idea.dialects.types import dtype_of, element_of, is_stream
 from idea.dialects.variables import ancestors, filled_value, has_effects, read_by, written_by
 
 _PASSIVE = (
     *(ranges.ExtentOp, ranges.SizeOp, ranges.DimOp, ranges.AgreeOp),
-    *(stream.FuncOp, stream.ReturnOp, stream.InputOp, stream.OutputOp),
+    *(stream.FuncOp, stream.ReturnOp, stream.OutputOp),
     *(stream.CarryOp, stream.RepeatOp),
 )
 
@@ -35,14 +41,10 @@ class Network:
         self.tokens_per_firing: Callable[[Statement], Fraction] = lambda statement: Fraction(1)
         self.machines: list[Machine] = []
         self.nodes: list[Node] = []
-        self._bodies: dict[Block, Body] = {}
+        self.demands = Demands()
+        self.body, self.definitions = cache(Body), cache(definitions_in)
         self.top = Scope(self, None)
         self.top.declare(program.body.block, Place(), ())
-
-    def body(self, block: Block) -> Body:
-        if block not in self._bodies:
-            self._bodies[block] = Body(block)
-        return self._bodies[block]
 
     def complete(self) -> None:
         """Expand the calls. How many instances there are can depend on the parameters."""
@@ -53,8 +55,32 @@ class Network:
                 loop.reads += node.reads
         for machine in self.machines:
             machine.link(self.nodes)
+        self._find_recurrences()
 
-    def live(self, outputs: Iterable[Variable]) -> list[Node]:
+    def _find_recurrences(self) -> None:
+        """A recurrence in a state waits as one, and not for its own tokens."""
+
+        def sources(node: Node) -> list[Node]:
+            exempt = node.delayed | node.polls | node.remembered.keys()
+            now = [] if isinstance(node, Rule) else [v for v in node.reads if v not in exempt]
+            return [d for v in now for d in v.definers if d.statement is node.statement]
+
+        inside = {node: sources(node) for node in self.nodes if node.place.statement}
+        for group in graphs.components(inside):
+            for node in group:
+                node.recurrence = group
+
+    def connect(self, outputs: Iterable[Variable]) -> list[Node]:
+        """Give the statements their live nodes, their inputs and their levels."""
+        nodes = self._live(outputs)
+        firing = [node for node in nodes if not node.once]
+        for node in firing:
+            node.statement.nodes.append(node)
+        _find_inputs([node for node in firing if node.place.loop is None])
+        assign_levels(list(dict.fromkeys(node.statement for node in firing)))
+        return nodes
+
+    def _live(self, outputs: Iterable[Variable]) -> list[Node]:
         """The nodes that an output or an effect needs, in source order."""
         found: set[Node] = set()
         seen: set[Variable] = set()
@@ -76,7 +102,7 @@ class Network:
             elif isinstance(item, Node) and item not in found:
                 found.add(item)
                 pending += [item.condition] if isinstance(item, Loop) else item.reads
-                pending += (p.branch.selector.variable for p in item.place.chain() if p.branch)
+                pending += item.place.selectors
                 pending += [item.place.loop] if item.place.loop and not item.once else []
         live = [node for node in self.nodes if node in found]
         for loop in (node for node in reversed(live) if isinstance(node, Loop)):
@@ -86,11 +112,31 @@ class Network:
             loop.effect = any(node.effect for node in inside)
             loop.reads = [carry.start for carry in loop.carries]
             for node in inside:
-                selectors = (p.branch.selector.variable for p in node.place.chain() if p.branch)
-                used = (*node.reads, *selectors)
+                used = (*node.reads, *node.place.selectors)
                 loop.reads += [v for v in used if not (isinstance(v, Stream) and v.loop is loop)]
                 loop.polls |= node.polls
         return live
+
+
+def _find_inputs(nodes: list[Node]) -> None:
+    shared: dict[Any, dict[Variable, int]] = defaultdict(dict)
+    windows = []
+    for node in nodes:
+        consumed: dict[Variable, int] = {}
+        if isinstance(node, Equation) and node.place.statement is None:
+            node.statement.produces = node.emits
+            consumed = shared[node.scope, node.op.anchor] if node.op.anchor else {}
+            for source, count in consumption(node).items():
+                consumed[source] = max(count, consumed.get(source, 1))
+        windows.append(consumed)
+    for node, consumed in zip(nodes, windows):
+        for source in (*node.place.selectors, *node.reads):
+            own = (
+                node.place.statement is not None
+                and getattr(source, "statement", None) is node.statement
+            )
+            if isinstance(source, Stream) and not own:
+                node.statement.inputs[source] = consumed.get(source, 1)
 
 
 @dataclass(eq=False)
@@ -155,6 +201,12 @@ class Scope:
             match op:
                 case ranges.Declaration():
                     self._declare_variable(op, place)
+                case stream.InputOp():
+                    given = self.variable(op.variable)
+                    if isinstance(given, Stream):
+                        given.statement, given.level = Statement(level=()), ()
+                    else:
+                        given.is_input = True
                 case ranges.FillOp():
                     parameter = self.variable(op.array)
                     parameter.value = filled_value(op).reshape(parameter.shape)
@@ -162,6 +214,8 @@ class Scope:
                     # One that writes nothing is there for its checks.
                     effect = has_effects(op) or bool(op.once and not written_by(op))
                     node = Equation(self, place, op, here, bool(op.once), effect=effect)
+                    # If it has to start again, the members before must not repeat their effects.
+                    node.elementwise = effect and bool(op.members)
                     self.add(node, [self.variable(v) for v in written_by(op)])
                 case stream.BranchOp() if op.reset is None:
                     self._declare_branch(op, place, here)
@@ -190,7 +244,9 @@ class Scope:
         return variable
 
     def _declare_variable(self, op: ranges.Declaration, place: Place) -> None:
-        self.new_variable(op.results[0], lambda: tuple(map(self.value, op.extents)), place)
+        made = self.new_variable(op.results[0], lambda: tuple(map(self.value, op.extents)), place)
+        made.name, made.hidden = op.label.data, op.hidden is not None
+        made.families = op.families.value.data if op.families else 0
 
     def add(self, node: Node, writes: list[Variable]) -> None:
         node.writes = writes

@@ -71,7 +71,7 @@ class Task:
     def outer(self, value: SSAValue) -> Any:
         return self.simulation.values.get(value, constant_of(value))
 
-    def source(self, variable: Signal, time: int = 0) -> Array:
+    def source(self, variable: Signal, time: int = 0, at: tuple[int, ...] = ()) -> Array:
         self.read.add(variable)
         return variable.words
 

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 Moment = tuple[int, int]
 """A firing, and which of its tokens."""
+Index = tuple[int, ...]
+"""As the `part` of a variable that is asked for: its first indices. Other elements of the array
+that is given may not be worked out yet."""
 
 
 @dataclass(eq=False)
@@ -25,6 +28,9 @@ class Variable:
     dtype: np.dtype[Any]
     find_shape: Callable[[], tuple[int, ...]]
     definers: list[Node] = field(default_factory=list)
+    name: str = ""
+    families: int = 0
+    hidden: bool = True
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -33,17 +39,23 @@ class Variable:
     def zeros(self) -> Array:
         return np.zeros(self.shape, self.dtype)
 
+    def spelled(self, index: Index) -> str:
+        """`[2]y[0][7]`"""
+        each = [f"[{number}]" for number in index]
+        return "".join([*each[: self.families], self.name, *each[self.families :]])
+
 
 @dataclass(eq=False)
 class Parameter(Variable):
     value: Array | None = None
+    is_input: bool = False
 
-    def get(self) -> Array:
+    def get(self, part: Index = ()) -> Array:
         if self.value is None:
             self.value = self.zeros()
         for node in self.definers:
             # A lone definition holds wherever it stands: it may size a range in a branch not taken.
-            node.run((0, 0), always=len(self.definers) == 1)
+            node.run((0, 0), self, part, always=len(self.definers) == 1 and not node.is_selective)
         return self.value
 
 
@@ -85,22 +97,28 @@ class Stream(Variable):
             self._totals[known:] = self._totals[known:] or [total]
         return self._totals[firing]
 
-    def at(self, moment: Moment) -> Array:
+    def at(self, moment: Moment, part: Index = ()) -> Array:
         for node in self.definers:
-            node.run(moment)
+            node.run(moment, self, part)
         return self.draft(moment)
 
-    def token(self, number: int) -> Array:
+    def token(self, number: int, part: Index = ()) -> Array:
         if number < 0:
             return self.zeros()
-        if not self._catching_up:
-            # Earlier tokens first, so that feedback never recurses further than one firing.
+        # Earlier tokens first, for the order of effects. In a recurrence that could be too much.
+        if self._in_order < number and not self._catching_up:
             self._catching_up = True
-            while self._in_order < number:
-                self.at(self._moment(self._in_order))
-                self._in_order += 1
-            self._catching_up = False
-        return self.at(self._moment(number))
+            try:
+                while self._in_order < number and not self._is_recurrence:
+                    self.at(self._moment(self._in_order))
+                    self._in_order += 1
+            finally:
+                self._catching_up = False
+        return self.at(self._moment(number), part)
+
+    @property
+    def _is_recurrence(self) -> bool:
+        return any(node.elementwise and not node.effect for node in self.definers)
 
     def _moment(self, number: int) -> Moment:
         if not self.dynamic:
@@ -115,7 +133,7 @@ class View(NamedTuple):
     """A variable, or the part of it that one member of a mapped call is given."""
 
     variable: Variable
-    member: tuple[int, ...] = ()
+    member: Index = ()
 
     @property
     def shape(self) -> tuple[int, ...]:

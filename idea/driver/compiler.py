@@ -102,7 +102,12 @@ class Compiler:
         """The IR after every check. Raises `NeedsInput` for a shape or value that is missing."""
         with reporting("the checks", self.sources):
             module = self.bound(shapes, values)
-            pipeline.run_passes(pipeline.checks(), new_context(), module)
+            checks, own_check = pipeline.checks(), getattr(self.backend, "check_causality", None)
+            if own_check is not None:
+                checks = [one for one in checks if one.name != "check-causality"]
+            pipeline.run_passes(checks, new_context(), module)
+            if own_check is not None:
+                own_check(self.bound(shapes, values))
             return module
 
     def lowered(

@@ -27,7 +27,12 @@ TYPES = {
 }
 
 
+INTERPRETER_ONLY = ("recurrences",)
+
+
 def modes_of(case):
+    if case.path.stem in INTERPRETER_ONLY:
+        return ("interpreter",)
     if not case.compiles or case.path.suffix == ".dspl":
         return "interpreter", "native"
     # Machines are slow to compile, and `strict_fp` means nothing to those that only count.

@@ -17,6 +17,7 @@ from idea.dialects.types import ArrayType, TokensType, is_stream
 from idea.frontend.ctypes import Type
 from idea.frontend.idea import model
 from idea.frontend.idea.emit.equations import Equations
+from idea.frontend.idea.emit.lengths import Lengths
 from idea.frontend.idea.emit.merges import check_merges
 from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.infer.inference import Inference, Instance
@@ -62,7 +63,12 @@ class _Function:
             top.handles.new_child() if top else ChainMap()
         )
         self.equations = Equations(
-            build, self.handles, self.type_of, self.function.guard, instance.repeated
+            build,
+            self.handles,
+            self.type_of,
+            self.function.guard,
+            instance.repeated,
+            Lengths(self.function),
         )
         self.functions: dict[Instance, stream.FuncOp] = {}
         self.locals: dict[model.Loop | None, list[Variable]] = {}

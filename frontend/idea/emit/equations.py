@@ -16,6 +16,7 @@ from idea.frontend.ctypes import DINT, INT, Type
 from idea.frontend.expressions import Expr
 from idea.frontend.idea import model
 from idea.frontend.idea.emit.expressions import Body
+from idea.frontend.idea.emit.lengths import Lengths
 from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.model import Range, Variable
 
@@ -34,9 +35,10 @@ class Equations:
     """The guard of the function being emitted, if it has one."""
     repeated: bool
     """Effects happen per firing, even those on parameters alone."""
+    lengths: Lengths
 
-    def body(self, roots: Sequence[Expr], once: bool, reads_streams: bool) -> Body:
-        body = Body(self.build, self.handles, self.type_of, roots)
+    def body(self, slack: Mapping[Range, Variable], once: bool, reads_streams: bool) -> Body:
+        body = Body(self.build, self.handles, self.type_of, slack)
         if self.guard is not None:
             handle = self.handles[self.guard]
             if not is_stream(handle) or (reads_streams and not once):
@@ -46,7 +48,8 @@ class Equations:
     def equation(self, source: model.Equation, reads_streams: bool) -> None:
         b, target = self.build, self.handles[source.target]
         once = not is_stream(target)
-        sizes = Body(b, self.handles, self.type_of, [source.value])
+        lengths = self.lengths.slack_in([source.value], source.target)
+        sizes = Body(b, self.handles, self.type_of, lengths)
         slack = sizes.slack_variable(source.time[0]) if source.time else None
         op = stream.EquationOp(
             source.target.name,
@@ -57,7 +60,7 @@ class Equations:
             once=once,
         )
         with b.inside(b.insert(op).body.block):
-            body = self.body([source.value], once, reads_streams)
+            body = self.body(lengths, once, reads_streams)
             self.bind(body, source.members, op.member_indices)
             if op.phase is not None:
                 self.split_phase(body, source.time, op.phase)
@@ -148,7 +151,8 @@ class Equations:
         members = [self.handles[r] for r in source.members]
         op = b.insert(stream.EquationOp("print", members, anchor=anchor, once=once))
         with b.inside(op.body.block):
-            body = self.body([p for p in source.pieces if isinstance(p, Expr)], once, reads_streams)
+            lengths = self.lengths.slack_in(p for p in source.pieces if isinstance(p, Expr))
+            body = self.body(lengths, once, reads_streams)
             self.bind(body, source.members, op.member_indices)
             pieces: list[Attribute] = []
             values: list[SSAValue] = []

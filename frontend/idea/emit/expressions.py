@@ -30,23 +30,13 @@ class Body(Arithmetic):
         build: Build,
         handles: Mapping[Variable | Range, SSAValue],
         type_of: Callable[[Variable], Type],
-        roots: Sequence[Expr] = (),
+        slack: Mapping[Range, Variable] | None = None,
     ) -> None:
         super().__init__(build)
         self.handles = handles
         self.type_of = type_of
         self.indices: dict[Range, SSAValue] = {}
-        # A variable array knows its own length, which is right at whatever rate it is read.
-        self._slack: dict[Range, Variable] = {}
-        for node in (node for root in roots for node in root.walk()):
-            if isinstance(node, model.Read) and node.time is None:
-                for axis, slack in node.variable.slack.items():
-                    index = node.indices[axis]
-                    if (
-                        isinstance(index, model.RangeValue)
-                        and index.range is node.variable.dimensions[axis]
-                    ):
-                        self._slack.setdefault(index.range, slack)
+        self._slack = slack or {}
 
     @contextmanager
     def at(self, span: Span) -> Iterator[None]:
