@@ -11,6 +11,7 @@ Arrays declared directly in the design are `kept`: tasks share them, and nothing
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import TypeVar
 
 from xdsl.dialects import scf
@@ -63,9 +64,24 @@ class Kind(StrEnum):
     RISING = "rising"
     FALLING = "falling"
     CHANGE = "change"
+    SETTLED = "settled"
 
 
 HANDLERS = (Kind.RISING, Kind.FALLING, Kind.CHANGE)
+
+
+class Role(IntEnum):
+    """How the changes of a signal travel. It is the highest that any of its writers calls for."""
+
+    NET = 0
+    VARIABLE = 1
+    REGISTER = 2
+
+    @staticmethod
+    def written_by(kind: Kind) -> "Role":
+        if kind in (Kind.INITIAL, Kind.CONTINUOUS):
+            return Role.NET
+        return Role.REGISTER if kind in (Kind.RISING, Kind.FALLING) else Role.VARIABLE
 
 
 @prints_location
@@ -77,9 +93,17 @@ class DesignOp(IRDLOperation):
     If no input or clock drives the design and no task is left suspended, a firing ends the program,
     provided that the design has no streams or that the firing reaches past the last possible time.
 
-    Changes and continuous tasks wait in one first-in, first-out queue. It is emptied after the
-    inputs are applied, after an edge of the clock, and after each task that time makes due.
-    Dispatching a change copies it along wires, runs handlers in order, and then wakes loops.
+    A signal that an edge's handler or a `timed.drive` writes is a *register*. Any other that a
+    handler, a loop or a `start` task writes is a *variable*, and the rest are *nets*. Dispatching a
+    change copies it along wires and makes continuous tasks due. That of a net is dispatched at
+    once. Registers and variables each have a first-in, first-out queue. Both are emptied, in
+    rounds, after the inputs, after an edge of the clock, and after each task that time makes due:
+
+    1. Changes of variables are dispatched, up to one that a handler or a loop listens to. If none
+       was waiting, those of registers are, until such a signal would change a second time.
+    2. The continuous tasks that are due run, in sweeps from first to last, until none is.
+    3. For each of those changes in turn, its handlers run in order, and then its loops wake. The
+       nets that differ from what they were a round ago count as part of the last change.
     """
 
     name = "timed.design"
@@ -104,18 +128,36 @@ class DesignOp(IRDLOperation):
     def all(self, kind: type[_Op]) -> list[_Op]:
         return [op for op in self.body.ops if isinstance(op, kind)]
 
+    def roles(self) -> dict[SSAValue, Role]:
+        roles = {op.results[0]: Role.NET for op in self.all(SignalOp)}
+        roles.update((drive.signal, Role.REGISTER) for drive in self.all(DriveOp))
+        for task in self.all(TaskOp):
+            if (role := Role.written_by(task.kind)) != Role.NET:
+                for op in task.walk():
+                    if isinstance(op, WriteOp | CopyOp):
+                        roles[op.signal] = max(roles[op.signal], role)
+        return roles
+
+    def origins(self) -> dict[SSAValue, SSAValue]:
+        """For each signal, the one at the start of its wires."""
+        sources = {wire.port: wire.source for wire in self.all(WireOp)}
+        origins: dict[SSAValue, SSAValue] = {}
+        for op in self.all(SignalOp):
+            path = [op.results[0]]
+            while path[-1] in sources and path[-1] not in origins:
+                path.append(sources[path[-1]])
+                if len(path) > len(sources) + 1:
+                    raise VerifyException("the wires form a ring")
+            origins.update(dict.fromkeys(path, origins.get(path[-1], path[-1])))
+        return origins
+
     def verify_(self) -> None:
         if self.period.value.data < 2:
             raise VerifyException("a period is at least 2 picoseconds")
         ports = [wire.port for wire in self.all(WireOp)]
-        sources = {wire.port: wire.source for wire in self.all(WireOp)}
         if len(set(ports)) != len(ports):
             raise VerifyException("a port has one wire")
-        for port in ports:
-            for _ in ports:
-                port = sources.get(port, port)
-            if port in sources:
-                raise VerifyException("the wires form a ring")
+        self.origins()
 
 
 @prints_location
@@ -210,12 +252,13 @@ class TaskOp(IRDLOperation):
     """Code that the design runs. Its kind says when:
 
     - `initial`: before time 0, when changes trigger no handler.
-    - `continuous`: after those, and it joins the queue whenever one of its `signals` changes.
+    - `continuous`: after those, and whenever a change of one of its `signals` is dispatched.
     - `start`: at time 0.
     - `loop`: from time 0, again and again. After a run that took no time, it waits for a change
       in a signal that the run read.
     - `change`, `rising`, `falling`: a new copy for each change of its `signals`, or for each one
       to a word that is not 0, or to 0.
+    - `settled`: from time 0, whenever time is about to advance. It writes no signal.
     """
 
     name = "timed.task"
@@ -240,6 +283,8 @@ class TaskOp(IRDLOperation):
         if self.kind_name.data not in list(Kind):
             raise VerifyException(f"the kind of a task is one of {', '.join(Kind)}")
         _require_signals(*self.signals)
+        if self.kind == Kind.SETTLED and any(isinstance(o, WriteOp | CopyOp) for o in self.walk()):
+            raise VerifyException("a task of the kind 'settled' cannot write a signal")
 
 
 def _task_of(op: Operation) -> TaskOp:
@@ -253,7 +298,7 @@ def _task_of(op: Operation) -> TaskOp:
 
 @irdl_op_definition
 class WriteOp(IRDLOperation):
-    """Sets a word of a signal at once. If it differs, the change joins the queue."""
+    """Sets a word of a signal at once. If it differs, that is a change."""
 
     name = "timed.write"
     value = operand_def(i64)

@@ -6,7 +6,7 @@ import bisect
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from idea.dialects import ranges, stream, timed
 from idea.dialects.builder import constant_of
 from idea.dialects.locations import span_of
 from idea.dialects.ports import Array
-from idea.dialects.timed import Kind
+from idea.dialects.timed import Kind, Role
 from idea.dialects.variables import output_ports, shape_of
 
 
@@ -32,13 +32,20 @@ from idea.dialects.variables import output_ports, shape_of
 class Signal:
     op: timed.SignalOp
     words: Array
+    role: Role
     ports: list[Signal] = field(default_factory=list)
     readers: list[timed.TaskOp] = field(default_factory=list)
     """The continuous tasks that follow it."""
+    is_heard: bool = False
+    """Whether a handler or a loop listens to it."""
     history: list[tuple[int, Array]] = field(default_factory=list)
 
     def reached(self) -> list[Signal]:
         return [self, *(signal for port in self.ports for signal in port.reached())]
+
+    @property
+    def triggers(self) -> bool:
+        return any(signal.is_heard for signal in self.reached())
 
 
 class Change(NamedTuple):
@@ -148,22 +155,30 @@ class Simulation:
     def __init__(self, program: stream.ProgramOp, design: timed.DesignOp, kernels: Kernels) -> None:
         self.program, self.design, self.kernels = program, design, kernels
         self.values: dict[SSAValue, Any] = {}
+        roles = design.roles()
         for op in design.all(ranges.Declaration):
-            words = np.zeros(shape_of(op.results[0]), np.int64)
+            value, words = op.results[0], np.zeros(shape_of(op.results[0]), np.int64)
             is_signal = isinstance(op, timed.SignalOp)
-            self.values[op.results[0]] = Signal(op, words) if is_signal else words  # type: ignore[arg-type]
+            self.values[value] = Signal(op, words, roles[value]) if is_signal else words  # type: ignore[arg-type]
         for wire in design.all(timed.WireOp):
             self.values[wire.source].ports.append(self.values[wire.port])
         self.tasks = design.all(timed.TaskOp)
-        for task in self.of_kind(Kind.CONTINUOUS):
+        self.continuous, self.settled = self.of_kind(Kind.CONTINUOUS), self.of_kind(Kind.SETTLED)
+        for task in self.continuous:
             for signal in task.signals:
                 self.values[signal].readers.append(task)
-        self.handlers = [
-            (task, {self.values[signal] for signal in task.signals})
-            for task in self.of_kind(*timed.HANDLERS)
-        ]
-        self.queue: deque[Change | timed.TaskOp] = deque()
-        self.queued: set[timed.TaskOp] = set()
+        self.listeners = {
+            task: self._heard_by(task)
+            for task in (*self.of_kind(*timed.HANDLERS), *self.of_kind(Kind.LOOP))
+        }
+        for signal in itertools.chain(*self.listeners.values()):
+            signal.is_heard = True
+        self.queues = {role: deque[Change]() for role in (Role.VARIABLE, Role.REGISTER)}
+        self.announced: set[Signal] = set()
+        """Those in a queue only for the sake of continuous tasks, which need to be there once."""
+        self.due: set[timed.TaskOp] = set()
+        self.nets_before: dict[Signal, Array] = {}
+        """What the nets that have been written in this round were at its start."""
         self.suspended: list[tuple[int, int, Task]] = []
         self.sleeping: dict[timed.TaskOp, Task] = {}
         self.now, self.has_begun, self.ended = -1, False, False
@@ -174,6 +189,12 @@ class Simulation:
 
     def of_kind(self, *kinds: Kind) -> list[timed.TaskOp]:
         return [task for task in self.tasks if task.kind in kinds]
+
+    def _heard_by(self, task: timed.TaskOp) -> list[Signal]:
+        reads = ranges.ReadOp, timed.PastOp, timed.CopyOp
+        read = (op.operands[0] for op in task.walk() if isinstance(op, reads))
+        values = map(self.values.get, read if task.kind == Kind.LOOP else task.signals)
+        return [value for value in values if isinstance(value, Signal)]
 
     def steps_of(self, block: Block) -> list[tuple[Operation, Step | None]]:
         """An op that is timed, or holds one, has no step."""
@@ -186,9 +207,19 @@ class Simulation:
         return self._steps[block]
 
     def write(self, signal: Signal, at: int, words: Array) -> None:
-        if not np.array_equal(signal.words[at : at + len(words)], words):
-            self.queue.append(Change(signal, at, words))
-            self._store(signal, at, words)
+        if np.array_equal(signal.words[at : at + len(words)], words):
+            return
+        if signal.role == Role.NET and signal.triggers:
+            self.nets_before.setdefault(signal, signal.words.copy())
+        self._store(signal, at, words)
+        change = Change(signal, at, words)
+        if signal.role == Role.NET:
+            self._dispatch(change)
+        elif signal.ports or signal.is_heard:
+            self.queues[signal.role].append(change)
+        elif signal.readers and signal not in self.announced:
+            self.announced.add(signal)
+            self.queues[signal.role].append(change)
 
     def _store(self, signal: Signal, at: int, words: Array) -> None:
         signal.words[at : at + len(words)] = words
@@ -196,13 +227,6 @@ class Simulation:
             if signal.history and signal.history[-1][0] == self.now:
                 signal.history.pop()
             signal.history.append((self.now, signal.words.copy()))
-        for task in signal.readers:
-            self._enqueue(task)
-
-    def _enqueue(self, task: timed.TaskOp) -> None:
-        if task not in self.queued:
-            self.queued.add(task)
-            self.queue.append(task)
 
     def past(self, signal: Signal, ago: int, at: Operation) -> Array:
         when = max(self.now - ago, -1)
@@ -222,32 +246,67 @@ class Simulation:
                 heapq.heappush(self.suspended, (due, next(self._order), task))
 
     def drain(self) -> None:
-        while self.queue:
-            event = self.queue.popleft()
-            if isinstance(event, Change):
-                self._dispatch(event)
-            else:
-                self.queued.remove(event)
-                self.resume(Task(self, event))
+        while self.due or self.nets_before or any(self.queues.values()):
+            fired = self._take_changes()
+            while self.due:
+                for task in self.continuous:
+                    if task in self.due:
+                        self.due.remove(task)
+                        self.resume(Task(self, task))
+            before, self.nets_before = self.nets_before, {}
+            nets = [Change(s, 0, s.words) for s in before if not np.array_equal(s.words, before[s])]
+            if self.now >= 0:
+                for change in fired[:-1]:
+                    self._react([change])
+                self._react(fired[-1:] + nets)
+
+    def _take_changes(self) -> list[Change]:
+        """Dispatch those of one round. Gives the ones that trigger something."""
+        variables, registers = self.queues[Role.VARIABLE], self.queues[Role.REGISTER]
+        fired: dict[Signal, Change] = {}
+
+        def take(queue: deque[Change]) -> None:
+            self._dispatch(change := queue.popleft())
+            if self.now >= 0 and change.signal.triggers:
+                fired[change.signal] = change
+
+        registers_wait = bool(variables) and self.now >= 0
+        while variables and not fired:
+            take(variables)
+        while registers and not registers_wait and registers[0].signal not in fired:
+            take(registers)
+        return list(fired.values())
 
     def _dispatch(self, change: Change) -> None:
-        reached = change.signal.reached()
-        for port in reached[1:]:
-            self._store(port, change.at, change.words)
-        edge = Kind.RISING if change.words[0] else Kind.FALLING
-        for handler, signals in self.handlers if self.now >= 0 else ():
-            if handler.kind in (Kind.CHANGE, edge) and not signals.isdisjoint(reached):
-                self.resume(Task(self, handler))
-        for loop in sorted(self.sleeping, key=self.tasks.index):
-            if not self.sleeping[loop].read.isdisjoint(reached):
-                self.resume(self.sleeping.pop(loop))
+        self.announced.discard(change.signal)
+        for signal in change.signal.reached():
+            if signal is not change.signal:
+                self._store(signal, change.at, change.words)
+            self.due.update(signal.readers)
+
+    def _react(self, changes: Sequence[Change]) -> None:
+        causes = {signal: change for change in changes for signal in change.signal.reached()}
+        for task, heard in self.listeners.items() if changes else ():
+            for change in {causes[s].signal: causes[s] for s in heard if s in causes}.values():
+                edge = Kind.RISING if change.words[0] else Kind.FALLING
+                asleep = self.sleeping.get(task)
+                if task.kind in (Kind.CHANGE, edge):
+                    self.resume(Task(self, task))
+                elif asleep and not asleep.read.isdisjoint(change.signal.reached()):
+                    self.resume(self.sleeping.pop(task))
+
+    def _advance(self, time: int) -> None:
+        for task in self.settled if time != self.now else ():
+            self.resume(Task(self, task))
+        self.now = time
 
     def run_until(self, end: int) -> None:
         while self.suspended and self.suspended[0][0] < min(end, timed.END_OF_TIME):
-            self.now, _, task = heapq.heappop(self.suspended)
+            time, _, task = heapq.heappop(self.suspended)
+            self._advance(time)
             self.resume(task)
             self.drain()
-        self.now = min(end, timed.END_OF_TIME)
+        self._advance(min(end, timed.END_OF_TIME))
 
     def fire(self, tokens: Mapping[SSAValue, Array], cycles: int) -> None:
         drives, period = self.design.all(timed.DriveOp), self.design.period.value.data
@@ -280,8 +339,7 @@ class Simulation:
     def _settle(self) -> None:
         for task in self.of_kind(Kind.INITIAL):
             self.resume(Task(self, task))
-        for task in self.of_kind(Kind.CONTINUOUS):
-            self._enqueue(task)
+        self.due.update(self.continuous)
         self.drain()
         self.now = 0
 

@@ -45,6 +45,7 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
             instance.emit()
         for instance in (everywhere, top):
             instance.check_functions()
+        whole.design.drivers.warn_of_conflicts(sources)
         return top
 
     top = elaborate(_top(modules, settings.top))

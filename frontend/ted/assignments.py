@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from idea.base.diagnostics import CompileError
+from idea.base.diagnostics import CompileError, Span
 from idea.dialects import timed
 from idea.frontend.expressions import Expr, Member, Name, Subscript
 from idea.frontend.ted import syntax
+from idea.frontend.ted.drivers import Driver, Path
 from idea.frontend.ted.expressions import Expressions
 from idea.frontend.ted.scopes import Scope, Variable
 from idea.frontend.ted.types import TIME, U64, Array, Int, Type
@@ -23,6 +24,7 @@ class Target:
     place: Place
     type: Type
     low: Value | None = None
+    path: Path = ()
 
 
 class Assignments(Expressions):
@@ -67,16 +69,28 @@ class Assignments(Expressions):
             self.b.insert(timed.WaitOp(delay))
             source = source.value
         target = self.target(node.target)
-        self.store(target, self.as_type(source, target.type))
+        self.store(target, self.as_type(source, target.type), node.target.span)
 
-    def store(self, target: Target, value: Value) -> None:
+    def store(self, target: Target, value: Value, span: Span) -> None:
         place = target.place
+        if place.signal is not None:
+            self.m.design.drivers.note(place.signal, self._driver(target, span))
         if target.low is not None:
             # The other bits are kept, which is no reason to run again when they change.
             reads = dict(self.m.reads)
             whole, self.m.reads = self.m.fixed(place), reads
             value = self.ops.with_bits(whole, target.low, value)
         self.m.store(place, value)
+
+    def _driver(self, target: Target, span: Span) -> Driver:
+        path, low, whole = target.path, target.low, target.place.type
+        if low is not None:
+            assert isinstance(target.type, Int) and isinstance(whole, Int)
+            start = low.number if isinstance(low, Known) else None
+            path += (
+                range(whole.bits) if start is None else range(start, start + target.type.bits),
+            )
+        return Driver(self.m.task, self._home, path, span)
 
     def target(self, node: Expr) -> Target:
         if isinstance(node, Name):
@@ -102,5 +116,7 @@ class Assignments(Expressions):
             if base.low is not None:
                 outer, inner = self.ops.cast(base.low, U64), self.ops.cast(low, U64)
                 low = self.ops.arithmetic("+", outer, inner, U64)
-            return Target(base.place, type, low)
-        return Target(place, place.type)
+            return Target(base.place, type, low, base.path)
+        start = (place.at - base.place.at).constant
+        words = range(base.type.words) if start is None else range(start, start + place.type.words)
+        return Target(place, place.type, path=(*base.path, words))

@@ -58,6 +58,8 @@ class Expressions(ABC):
     def __init__(self, memory: Memory, scope: Scope, shared: Shared, untimed: str = "") -> None:
         self.m, self.b, self.ops = memory, memory.b, Operations(memory)
         self.scope, self.shared = scope, shared
+        self._home = scope
+        """The instance that the task belongs to."""
         self.untimed = untimed
         """What kind of code this is, if time cannot be used in it."""
         self._past: _Past | None = None
@@ -207,7 +209,7 @@ class Expressions(ABC):
         value = self._variable(meaning, node.field, node.span)
         is_shared = isinstance(meaning, Variable) and meaning.role == "inout"
         if isinstance(value, Place) and value.signal and value.ago is None and not is_shared:
-            return self.m.design.seen_from_outside(value.signal, self.m, node.span).place
+            self.m.reads_inside[value.signal] = None
         return value
 
     def field(self, base: Value, node: Member) -> Value:

@@ -63,13 +63,14 @@ class Instance(Scope):
 
     @contextmanager
     def task(
-        self, kind: Kind, span: Span, untimed: str = "", signals: Sequence[Signal] = ()
+        self, kind: Kind, node: Expr, untimed: str = "", signals: Sequence[Signal] = ()
     ) -> Iterator[Statements]:
-        memory = self.design.task(kind, span, signals)
+        waits = not untimed and any(isinstance(inner, syntax.Future) for inner in node.walk())
+        memory = self.design.task(kind, node.span, signals, waits=waits)
         code = Statements(memory, self, self.whole.shared, untimed)
         with code.region():
             yield code
-        self.design.add(memory, span)
+        self.design.tasks.append(memory)
 
     @contextmanager
     def scratch(self, span: Span, untimed: str = "a constant") -> Iterator[Statements]:
@@ -129,7 +130,7 @@ class Instance(Scope):
             message = f"an '{item.role}' port gets its value from outside, so it has no initialiser"
             raise CompileError("type", message, item.span)
         if item.value is not None:
-            with self.task(Kind.INITIAL, item.span, "an initialiser") as code:
+            with self.task(Kind.INITIAL, item, "an initialiser") as code:
                 value = code.initial_value(item)
                 signal = self.design.signal(label, value.type, item.span)
                 code.m.initialise(signal.place, value)
@@ -190,13 +191,13 @@ class Instance(Scope):
                 case syntax.Handler():
                     self._handler(item)
                 case syntax.Loop():
-                    with self.task(Kind.LOOP, item.span) as code:
+                    with self.task(Kind.LOOP, item) as code:
                         code.loop_task(item.body)
                 case syntax.Assign():
-                    with self.task(Kind.CONTINUOUS, item.span, _CONTINUOUS) as code:
+                    with self.task(Kind.CONTINUOUS, item, _CONTINUOUS) as code:
                         code.run(item)
                 case _ if meaning is None:
-                    with self.task(Kind.START, item.span, "a module-level statement") as code:
+                    with self.task(Kind.START, item, "a module-level statement") as code:
                         code.run(item)
 
     def check_functions(self) -> None:
@@ -227,7 +228,7 @@ class Instance(Scope):
                 message = f"'{item.event}' needs a bit, but this is {signal.type}"
                 raise CompileError("type", message, node.span, hint="use 'change'")
             signals.append(signal)
-        with self.task(Kind(item.event), item.span, signals=signals) as code:
+        with self.task(Kind(item.event), item, signals=signals) as code:
             code.run(
                 item.body
                 if item.guard is None
@@ -237,15 +238,15 @@ class Instance(Scope):
     def _connect(self, child: Instance, port: syntax.Declared, outside: Expr) -> None:
         inside, span = child.signal(port.name), outside.span
         if port.role == "out":
-            with self.task(Kind.CONTINUOUS, span, _CONTINUOUS) as code:
+            with self.task(Kind.CONTINUOUS, outside, _CONTINUOUS) as code:
                 target = code.target(outside)
-                code.store(target, code.ops.stored(inside.place, target.type, span))
+                code.store(target, code.ops.stored(inside.place, target.type, span), span)
         elif port.role == "in":
             source = self._whole_signal(outside)
             if source is None or source.type.words != inside.type.words:
                 label = f"{inside.op.label.data}.connection"
                 source = self.design.hidden_signal(label, inside.type, span)
-                with self.task(Kind.CONTINUOUS, span, _CONTINUOUS) as code:
+                with self.task(Kind.CONTINUOUS, outside, _CONTINUOUS) as code:
                     code.m.store(source.place, code.as_type(outside, inside.type))
             require_storable(source.type, inside.type, span)
             if source.origin is inside:

@@ -61,7 +61,7 @@ def _variable(b: Build, port: syntax.Declared, type: Type) -> tuple[SSAValue, st
 def add_traces(top: Instance) -> None:
     for path, signal in top.whole.named:
         if signal.type.words <= _LARGEST_TRACED:
-            with top.task(Kind.CONTINUOUS, top.module.span) as code:
+            with top.task(Kind.CONTINUOUS, top.module, "a trace") as code:
                 b, time = code.b, code.b.local("time", [], i64)
                 b.write(b.arith("maxsi", b.insert(timed.NowOp()).result, 0), time)
                 if signal.type.words == 1:

@@ -315,7 +315,8 @@ class Statements(Assignments):
                 words.append(self.m.word(value))
             else:
                 words += (self.m.load(self.m.place(value), n) for n in range(type.words))
-        self.b.insert(stream.PrintOp(pieces, words))
+        with self.b.when(self.m.has_not_failed()):
+            self.b.insert(stream.PrintOp(pieces, words))
 
 
 def _is_harmless(node: Expr) -> bool:

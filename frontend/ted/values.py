@@ -12,8 +12,9 @@ from xdsl.ir import SSAValue
 from idea.base.diagnostics import CompileError, Span
 from idea.dialects import ranges, timed
 from idea.dialects.affine import Affine
-from idea.dialects.builder import Build, Index, Values
+from idea.dialects.builder import Build, Index
 from idea.dialects.locations import location_of
+from idea.frontend.ted.failures import Failures, fail_unless
 from idea.frontend.ted.types import U64, Array, Int, Type, is_narrow
 
 if TYPE_CHECKING:
@@ -74,13 +75,17 @@ Value = Known | Word | Place
 class Memory:
     """Builds the body of one task."""
 
-    def __init__(self, design: Design, task: timed.TaskOp, triggers: Sequence[Signal]) -> None:
-        self.design, self.task, self.triggers = design, task, triggers
+    def __init__(
+        self, design: Design, task: timed.TaskOp, triggers: Sequence[Signal], span: Span
+    ) -> None:
+        self.design, self.task, self.triggers, self.span = design, task, triggers, span
         self.b = Build(task.body.block, location=task.location)
         self.reads: dict[Signal, None] = {}
+        self.reads_inside: dict[Signal, None] = {}
+        """Those that it names as signals of an instance."""
         self.writes: dict[Signal, None] = {}
-        self.failed: Place | None = None
-        """Of a continuous task that can fail: whether its latest run did, before time 0."""
+        self.failures: Failures | None = None
+        """Of a task whose errors count only if its last run at one time has them."""
 
     def locate(self, span: Span) -> None:
         self.b.location = location_of(span)
@@ -98,25 +103,13 @@ class Memory:
         return Place(U64, array)
 
     def check(self, ok: SSAValue, message: str, *values: SSAValue) -> None:
-        b = self.b
-        now = b.insert(timed.NowOp()).result
-        if self.task.kind == timed.Kind.CONTINUOUS:
-            # Before time 0 it reads signals that have yet to settle, and inputs that are not given.
-            failed = self._failure_flag()
-            self.store(failed, Word(U64, b.select(ok, self.load(failed), 1)))
-            ok = b.arith("ori", ok, b.compare("slt", now, 0))
-        time = b.arith("maxsi", now, 0)
-        b.insert(ranges.CheckOp(ok, f"{message}, at {{}} ps", [*map(b.index, (*values, time))]))
-
-    def _failure_flag(self) -> Place:
-        if self.failed is None:
-            self.failed = Place(U64, self.design.b.local("failed", [1], i64, kept=True))
-            front = Build.at_start(self.task.body.block)
-            front.write(front.constant(0, i64), self.failed.array, [front.constant(0)])
-        return self.failed
+        if self.failures is None:
+            fail_unless(self.b, ok, message, values)
+        else:
+            self.failures.note_unless(self.b, ok, message, values)
 
     def has_not_failed(self) -> SSAValue | None:
-        return None if self.failed is None else self.b.compare("eq", self.load(self.failed), 0)
+        return None if self.failures is None else self.failures.has_none(self.b)
 
     def load(self, place: Place, offset: Index = 0) -> SSAValue:
         at = self.b.index(place.at + offset)
@@ -125,6 +118,14 @@ class Memory:
         if place.ago is not None:
             return self.b.insert(timed.PastOp(place.array, at, place.ago)).result
         return self.b.read(place.array, [at])
+
+    def read_instead(self, signal: Signal, other: Signal) -> None:
+        """In all that has been built, but for reads of the past."""
+        self.reads.pop(signal, None)
+        self.reads[other] = None
+        for op in self.task.body.walk():
+            if isinstance(op, ranges.ReadOp | timed.CopyOp) and op.operands[0] is signal.op.result:
+                op.operands[0] = other.op.result
 
     def word(self, value: Value) -> SSAValue:
         """The first word, which is all of a narrow integer."""
@@ -168,14 +169,8 @@ class Memory:
             self.store(signal, value)
 
     def store(self, target: Place, value: Value) -> None:
-        def write() -> Values:
+        with self.b.when(None if target.signal is None else self.has_not_failed()):
             self._store(target, value)
-            return ()
-
-        if target.signal is not None and (is_sound := self.has_not_failed()) is not None:
-            self.b.choose(is_sound, write, tuple)
-        else:
-            write()
 
     def _store(self, target: Place, value: Value) -> None:
         b = self.b

@@ -24,7 +24,7 @@ def draw_design(dot: Dot, design: timed.DesignOp, ports: Sequence[Entry]) -> Non
     paths: dict[SSAValue, _Path] = {op.results[0]: path for op, path in homes.items()}
     edges = [(wire.source.owner, wire.port.owner, "bold") for wire in design.all(timed.WireOp)]
     for task in design.all(timed.TaskOp):
-        if task.kind == timed.Kind.INITIAL:
+        if task.kind in (timed.Kind.INITIAL, timed.Kind.SETTLED):
             continue
         writes = {op.signal: None for op in walk(task) if isinstance(op, _WRITES)}
         triggers = task.signals if task.kind in timed.HANDLERS else ()

@@ -15,7 +15,7 @@ from idea.passes.rewriting import erase, find, move
 @dataclass(frozen=True)
 class LowerTimed(ProgramPass):
     """Make each task a routine, and one that waits a state machine. Signals, their history rings,
-    the queue of changes and the heap of suspended tasks become `kept` arrays.
+    the queues of changes and the heap of suspended tasks become `kept` arrays.
 
         timed.task "loop" { A  timed.wait %d  B }
         ->  stream.routine "loop0" { if at == 0 { A  suspend(1, %d) } else if at == 1 { B } }

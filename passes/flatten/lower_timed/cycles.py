@@ -65,8 +65,7 @@ class Cycles:
             for task in state.tasks:
                 if task.kind == Kind.INITIAL:
                     self.tasks.start(inner, task)
-            for task in self.events.continuous:
-                self.events.enqueue(inner, task)
+            self.events.continuous.add(inner, self.events.continuous.items)
             self.events.drain(inner)
             put(inner, 0, state.now)
         state.invoke(b, "settle")
@@ -109,7 +108,7 @@ class Cycles:
     def _run_until(self, end: SSAValue) -> None:
         if self.tasks.suspended is not None:
             self.tasks.suspended.resume_until(self.b, end)
-        put(self.b, end, self.state.now)
+        self.tasks.advance(self.b, end)
 
     def _apply(self, drive: timed.DriveOp) -> None:
         b = self.b

@@ -42,6 +42,25 @@ def copy(
         put(b, get(b, source, n + start), target, n + at)
 
 
+def store_words(
+    b: Build, target: SSAValue, at: Index, count: int, word: Callable[[Affine], SSAValue]
+) -> SSAValue:
+    """Gives whether any of them differs from what was there."""
+
+    def store(number: Affine) -> SSAValue:
+        value = word(number)
+        is_new = b.compare("ne", get(b, target, number + at), value)
+        put(b, value, target, number + at)
+        return is_new
+
+    def step(number: SSAValue, differs: Values) -> Values:
+        return [b.arith("ori", differs[0], store(Affine.of(number)))]
+
+    if count == 1:
+        return store(Affine())
+    return b.fold_loop(0, count, 1, [b.compare("ne", b.constant(0), 0)], step)[0]
+
+
 def while_true(b: Build, test: Callable[[], SSAValue], body: Callable[[], None]) -> None:
     def turn() -> SSAValue:
         with b.when(holds := test()):

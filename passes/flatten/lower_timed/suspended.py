@@ -84,6 +84,7 @@ class Suspended:
     def define_resume(
         self,
         tasks: Mapping[int, Callable[[Build, SSAValue, SSAValue], None]],
+        advance: Callable[[Build, SSAValue], None],
         drain: Callable[[Build], None],
     ) -> None:
         """Time goes straight to the next task that is due."""
@@ -91,7 +92,7 @@ class Suspended:
         def next_task() -> None:
             time, _, task, point, frame = self._entry(b, b.constant(0))
             self._remove_first(b)
-            put(b, time, self.state.now)
+            advance(b, time)
             switch(b, task, {n: partial(run, b, point, frame) for n, run in tasks.items()})
             drain(b)
 

@@ -79,10 +79,17 @@ class Tasks:
             self._define(task)
         if self.suspended is not None:
             resumes = {n: partial(self._resume, task) for n, task in enumerate(self.waiting)}
-            self.suspended.define_resume(resumes, events.drain)
+            self.suspended.define_resume(resumes, self.advance, events.drain)
 
     def start(self, b: Build, task: timed.TaskOp) -> None:
         self.state.invoke(b, self.labels[task], *([RUNNING, 0] if task in self.waiting else []))
+
+    def advance(self, b: Build, time: SSAValue) -> None:
+        for task in self.state.tasks:
+            if task.kind == Kind.SETTLED:
+                with b.when(b.compare("ne", time, get(b, self.state.now))):
+                    self.start(b, task)
+        put(b, time, self.state.now)
 
     def _resume(self, task: timed.TaskOp, b: Build, point: SSAValue, frame: SSAValue) -> None:
         self.state.invoke(b, self.labels[task], point, frame)
