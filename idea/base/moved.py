@@ -10,6 +10,7 @@ from types import ModuleType
 # Old and new names below `idea`. A package takes its modules along.
 MODULES = {
     "arrays": "api.arrays",
+    "backends.interpreter.windows": "backends.interpreter.trials",
     "backends.llvm.calls": "backends.jit.calls",
     "backends.llvm.machine": "backends.jit.machine",
     "backends.llvm.pool": "backends.native.pool",
