@@ -1,5 +1,6 @@
 """Pieces of assembly format that several ops share."""
 
+import re
 from collections.abc import Sequence
 
 from xdsl.dialects.builtin import IndexType
@@ -7,6 +8,13 @@ from xdsl.ir import Block, BlockArgument, Operation, Region, SSAValue
 from xdsl.parser import Parser
 from xdsl.printer import Printer
 from xdsl.utils.exceptions import VerifyException
+
+
+def name_hint(label: str) -> str | None:
+    """What a value of this name is called in printed IR. An ending such as `_1` is left for the
+    printer, which tells values of one name apart with it."""
+    stem = re.sub(r"(_[0-9]+)+$", "", label)
+    return stem if stem.isascii() and SSAValue.is_valid_name(stem) else None
 
 
 def parse_operand(parser: Parser) -> SSAValue:

@@ -2,11 +2,11 @@
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation
-from xdsl.parser import Parser
 from xdsl.utils.exceptions import DiagnosticException, ParseError
 
 from idea.base.diagnostics import CompileError, Span
 from idea.dialects.context import new_context
+from idea.dialects.text import Parser
 from idea.frontend.settings import Settings
 from idea.frontend.sources import Sources
 

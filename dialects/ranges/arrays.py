@@ -15,7 +15,7 @@ from xdsl.dialects.builtin import (
     i1,
     i64,
 )
-from xdsl.ir import Attribute, OpResult, SSAValue
+from xdsl.ir import Attribute, SSAValue
 from xdsl.irdl import (
     AttrSizedOperandSegments,
     IRDLOperation,
@@ -144,8 +144,7 @@ class Declaration(IRDLOperation):
             },
             result_types=[type],
         )
-        if OpResult.is_valid_name(label):
-            self.results[0].name_hint = label
+        self.results[0].name_hint = syntax.name_hint(label)
 
 
 @prints_location

@@ -13,7 +13,7 @@ from idea.dialects.locations import called_from, span_of
 from idea.dialects.ranges import declaration_of
 from idea.passes.base import ProgramPass
 from idea.passes.flatten.map_statements import map_statements
-from idea.passes.rewriting import erase, find, move, replace, walk
+from idea.passes.rewriting import erase, find, move, replace, walk, walk
 
 _NAMED_BY_ERRORS = (
     *(ranges.SizeOp, ranges.AgreeOp, ranges.CheckOp, ranges.ReadOp),
@@ -33,7 +33,7 @@ class Inline(ProgramPass):
 
     @classmethod
     def is_needed(cls, program: stream.ProgramOp) -> bool:
-        return any(isinstance(op, stream.FuncOp) for op in program.body.ops)
+        return any(isinstance(op, stream.FuncOp | ranges.DimOp) for op in walk(program))
 
     def rewrite(self, program: stream.ProgramOp) -> None:
         functions = {f.sym_name.data: f for f in program.body.ops if isinstance(f, stream.FuncOp)}

@@ -6,6 +6,7 @@ from fuzzing import MACHINES, budget, compile_options
 from hypothesis import given, note
 
 from idea.dialects.context import new_context
+from idea.dialects.text import to_text
 from idea.driver.compiler import Compiler
 from idea.driver.options import Options
 from idea.frontend.sources import Sources
@@ -24,11 +25,11 @@ def stages(example, options):
     shapes = {name: array.shape[1:] for name, array in example.streams.items()}
     shapes |= {name: array.shape for name, array in example.parameters.items()}
     module = compiler.bound(shapes, {})
-    printed = {str(module): "the front end"}
+    printed = {to_text(module): "the front end"}
 
     def after(one):
         module.verify()
-        printed.setdefault(str(module), one.name)
+        printed.setdefault(to_text(module), one.name)
 
     pipeline = default_pipeline(Vectorize(options["vectorize"]), options["tile"], options["block"])
     run_passes(pipeline, new_context(), module, after)

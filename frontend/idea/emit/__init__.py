@@ -13,6 +13,7 @@ from idea.base.diagnostics import CompileError
 from idea.dialects import ranges, statemachine, stream
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
+from idea.dialects.syntax import name_hint
 from idea.dialects.types import ArrayType, TokensType, is_stream
 from idea.frontend.ctypes import Type
 from idea.frontend.idea import model
@@ -85,7 +86,7 @@ class _Function:
             self.build.location = location_of(over.span)
             extent = self.handles[over] = self.extent(over)
             if over.literal is None and extent.is_valid_name(over.name):
-                extent.name_hint = over.name
+                extent.name_hint = name_hint(over.name)
         self.declare_variables(None)
         for span, one, other, message in self.function.agreements:
             self.build.location = location_of(span)
@@ -150,7 +151,7 @@ class _Function:
         op.location = location_of(function.span)
         inner = _Function(self.inference, instance, Build(op.body.block), self)
         for variable, argument in zip(function.inputs, op.body.block.args):
-            inner.handles[variable], argument.name_hint = argument, variable.name
+            inner.handles[variable], argument.name_hint = argument, name_hint(variable.name)
         inner.declare()
         inner.define()
         outputs = [inner.handles[v] for v in model.with_slack(function.outputs)]

@@ -10,6 +10,7 @@ from idea.base.diagnostics import CompileError
 from idea.dialects import collapse, ranges, stream
 from idea.dialects.builder import Build
 from idea.dialects.collapse import Operator
+from idea.dialects.syntax import name_hint
 from idea.dialects.types import ArrayType, is_stream
 from idea.frontend.arithmetic import Typed
 from idea.frontend.ctypes import DINT, INT, Type
@@ -88,7 +89,7 @@ class Equations:
     def bind(body: Body, over: Sequence[Range], indices: Sequence[SSAValue]) -> None:
         for one, index in zip(over, indices):
             body.indices[one] = index
-            index.name_hint = one.name if index.is_valid_name(one.name) else None
+            index.name_hint = name_hint(one.name)
 
     def product(self, over: Sequence[Range]) -> SSAValue:
         total = self.handles[over[0]]

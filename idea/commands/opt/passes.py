@@ -5,14 +5,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
-from io import StringIO
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
-from xdsl.printer import Printer
 from xdsl.utils.hints import type_repr
 
 from idea.dialects.context import new_context
+from idea.dialects.text import to_text
 from idea.driver import registry
 from idea.passes.base import Pass
 from idea.passes.pipeline import run_passes
@@ -66,10 +65,7 @@ class Session:
         run_passes([one], context, module, after)
 
     def text(self, module: ModuleOp) -> str:
-        out = StringIO()
-        printer = Printer(out, print_generic_format=self.generic, print_debuginfo=self.debug_info)
-        printer.print_op(module)
-        return out.getvalue() + "\n"
+        return to_text(module, generic=self.generic, debug_info=self.debug_info)
 
     def timing_report(self) -> str:
         total = sum(seconds for _, seconds in self.seconds)
