@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from idea.base import masks
 from idea.base.diagnostics import RunError, Span
 from idea.dialects.ports import Array, Port
 
@@ -91,6 +92,8 @@ def call_kernel(
         return
     if returned is None:
         raise RunError(f"the kernel '{name}' returned None", span)
+    if masks.has_masked(returned):
+        raise RunError(f"the kernel '{name}' returned masked elements", span)
     results = [returned] if len(outputs) == 1 else returned
     if not hasattr(results, "__len__") or len(results) != len(outputs):
         raise RunError(f"the kernel '{name}' must return {len(outputs)} values", span)

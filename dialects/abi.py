@@ -33,6 +33,10 @@ WAKE = "idea.wake"
 """Imported. Takes a logical time and a deadline, until which the next firing may sleep."""
 VARIADIC = "variadic"
 """Marks an import that may take a variable number of arguments."""
+IS_CALLER = "is_caller"
+"""Marks a test for task 0. A backend makes it true in any task that the calling thread runs."""
+SHARED = "shared"
+"""Marks a load of a word that another thread may have set, which must be made each time."""
 
 
 class Word(IntEnum):

@@ -19,6 +19,7 @@ from xdsl.ir import Attribute, Operation, SSAValue
 from xdsl.utils.lexer import Span
 from xdsl.utils.mlir_lexer import MLIRTokenKind, StringLiteral
 
+from idea.base.recursion import deep_recursion
 from idea.dialects.syntax import name_hint
 from idea.dialects.types import is_real
 
@@ -26,6 +27,7 @@ _LONGEST_DECIMAL = 1024
 """Bits. Python refuses to convert an integer of many digits, except in hexadecimal."""
 
 
+@deep_recursion()
 def to_text(op: Operation, *, generic: bool = False, debug_info: bool = False) -> str:
     out = StringIO()
     Printer(out, print_generic_format=generic, print_debuginfo=debug_info).print_op(op)

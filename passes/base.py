@@ -11,7 +11,7 @@ from xdsl.dialects import func
 from xdsl.dialects.builtin import ModuleOp, StringAttr
 from xdsl.passes import ModulePass
 
-from idea.base.recursion import allow_deep_recursion
+from idea.base.recursion import deep_recursion
 from idea.dialects import stream
 from idea.passes.pipeline import Level as Level
 from idea.passes.pipeline import lowering_before
@@ -34,8 +34,8 @@ class Pass(ModulePass):
     follows: ClassVar[Any] = _LoweringBefore()
     """The class of the last pass that must have run, or None. It follows from `takes`."""
 
+    @deep_recursion()
     def apply(self, ctx: Context, op: ModuleOp) -> None:
-        allow_deep_recursion()
         earlier = self.follows
         if earlier is not None and earlier.is_due(op):
             earlier().apply(ctx, op)

@@ -11,6 +11,7 @@ from xdsl.ir import Attribute, Operation
 
 from idea.backends.c import scalars, whole_vectors
 from idea.backends.c.spelling import braced, c_type, declared, literal, signature, tag
+from idea.dialects.abi import IS_CALLER
 from idea.dialects.builder import constant_of
 from idea.dialects.lanes import PREDICATES, predicate_of
 from idea.dialects.types import bit_width, is_real, lane_count, lane_type
@@ -41,6 +42,8 @@ class Helpers:
         name = op.name.split(".")[1]
         if op.name == "arith.constant":
             return self._constant(op)
+        if IS_CALLER in op.attributes:
+            return "1"
         if op.name == "memref.view":
             return f"{operands[0]} + (int64_t){operands[1]}"
         if op.name == "vector.extract":

@@ -20,7 +20,7 @@ from idea.backends.interpreter.nodes import Node
 from idea.backends.interpreter.simulation import Simulation
 from idea.backends.interpreter.statements import Statement, tokens_within
 from idea.backends.interpreter.variables import Parameter, Stream, Variable
-from idea.base.recursion import allow_deep_recursion
+from idea.base.recursion import deep_recursion
 from idea.dialects import stream, timed
 from idea.dialects.ports import Array, Port, trimmed
 
@@ -45,16 +45,35 @@ class Interpreter:
 class Interpreted:
     program: stream.ProgramOp
 
+    @deep_recursion()
     def start(self, kernels: Kernels, rate: float | None) -> Instance:
         if (design := timed.DesignOp.find(self.program)) is not None:
-            allow_deep_recursion()
-            return Simulation(self.program, design, kernels)
-        return Run(self.program, kernels, rate)
+            return _Deep(Simulation(self.program, design, kernels))
+        return _Deep(Run(self.program, kernels, rate))
+
+
+@dataclass
+class _Deep:
+    """An instance that has room to recurse, only while it is at work."""
+
+    instance: Instance
+
+    @property
+    def ended(self) -> bool:
+        with deep_recursion():
+            return self.instance.ended
+
+    @deep_recursion()
+    def set(self, parameters: Mapping[str, Array], out: Mapping[str, Array]) -> None:
+        self.instance.set(parameters, out)
+
+    @deep_recursion()
+    def push(self, streams: Mapping[str, Array], tokens: int, out: Mapping[str, Array]) -> Results:
+        return self.instance.push(streams, tokens, out)
 
 
 class Run:
     def __init__(self, program: stream.ProgramOp, kernels: Kernels, rate: float | None) -> None:
-        allow_deep_recursion()
         self.program = program
         self.network = Network(program, kernels, rate)
         variable = self.network.top.variable
@@ -112,7 +131,9 @@ class Run:
         effects = [node for node in self.top_nodes if node.effect]
         outputs = [vs[0] for _, vs in self.outputs.values() if isinstance(vs[0], Stream)]
         self.last_machines = deciding_the_end(
-            [*effects, *(n for v in outputs for n in v.definers)], outputs
+            [*effects, *(n for v in outputs for n in v.definers)],
+            outputs,
+            () if self.streams else self.network.nodes,
         )
         return nodes
 

@@ -320,17 +320,19 @@ def _needs(test: Equation, variable: Stream, firing: int) -> bool:
     return not trial.result
 
 
-def deciding_the_end(nodes: Iterable[Node], outputs: Sequence[Stream]) -> set[Machine]:
-    """Machines after whose ends none of the nodes fires again; none if some node outlives them."""
+def deciding_the_end(
+    nodes: Iterable[Node], outputs: Sequence[Stream], may_be_fed: Iterable[Node] = ()
+) -> set[Machine]:
+    """Machines after whose ends none of the nodes fires again; none if some node outlives them.
+
+    A kernel whose results reach a machine's nodes among `may_be_fed` stops with that machine.
+    """
     known: dict[Node, set[Machine]] = {}
 
     def ending(node: Node) -> set[Machine]:
         if node not in known:
             known[node] = set()
-            machine = node.place.machine
-            while machine is not None and machine.parent is not None:
-                machine = machine.parent
-            if machine is not None and machine.is_outermost and machine.op.can_end:
+            if (machine := _stopping(node)) is not None:
                 known[node] = {machine}
             elif not any(p.branch and p.branch.tolerant for p in node.place.chain()):
                 selectors = [p.branch.selector.variable for p in node.place.chain() if p.branch]
@@ -342,4 +344,29 @@ def deciding_the_end(nodes: Iterable[Node], outputs: Sequence[Stream]) -> set[Ma
         each = [ending(node) for node in group]
         return set().union(*each) if all(each) else set()
 
-    return of_all(nodes) if all(output.definers for output in outputs) else set()
+    fed = _fed_machines(may_be_fed)
+    each = [ending(node) or fed.get(node, set()) for node in nodes]
+    can_end = all(each) and all(of_all(output.definers) for output in outputs)
+    return set().union(*each) if can_end else set()
+
+
+def _stopping(node: Node) -> Machine | None:
+    """The outermost machine around a node, if that can end."""
+    machine = node.place.machine
+    while machine is not None and machine.parent is not None:
+        machine = machine.parent
+    return machine if machine is not None and machine.is_outermost and machine.op.can_end else None
+
+
+def _fed_machines(nodes: Iterable[Node]) -> dict[Node, set[Machine]]:
+    """For each call of a kernel, the machines that can end and that its results reach."""
+    reached: dict[Node, set[Machine]] = {}
+    pending = [(node, machine) for node in nodes if (machine := _stopping(node))]
+    while pending:
+        node, machine = pending.pop()
+        if machine not in reached.setdefault(node, set()):
+            reached[node].add(machine)
+            selectors = [p.branch.selector.variable for p in node.place.chain() if p.branch]
+            streams = (v for v in (*node.reads, *selectors) if isinstance(v, Stream))
+            pending += ((definer, machine) for v in streams for definer in v.definers)
+    return {n: m for n, m in reached.items() if n.effect and isinstance(n.op, stream.EquationOp)}

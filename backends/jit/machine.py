@@ -7,10 +7,13 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from idea.base import forks
 from idea.base.target import Target
 
-# llvmlite keeps every module in one LLVM context, and one table of symbols.
+# llvmlite keeps one table of symbols.
 _LOCK = threading.RLock()
+# Any thread takes llvmlite's own lock when it frees a program.
+forks.hold_across(_LOCK, llvm.ffi.lib._lock)
 
 
 @cache
@@ -29,19 +32,35 @@ def _machine(target: Target) -> Any:
 
 def compile_ir(text: str, target: Target, emit: str = "object") -> bytes:
     """Optimise LLVM IR, and give it as an `object`, as `asm`, or as `llvm` IR again."""
-    with _LOCK:
-        machine, module = _machine(target), llvm.parse_assembly(text)
+    # A context keeps every type and constant that it has seen, so each module has its own.
+    with (
+        forks.postponed(),
+        _LOCK,
+        llvm.create_context() as context,
+        llvm.parse_assembly(text, context) as module,
+        _machine(target) as machine,
+    ):
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        # The passes have chosen vectors and unrolling already.
-        tuning.loop_vectorization = tuning.slp_vectorization = target.llvm_vectorizer
-        tuning.loop_unrolling = tuning.loop_interleaving = target.llvm_vectorizer
-        builder = llvm.create_pass_builder(machine, tuning)
-        builder.getModulePassManager().run(module, builder)
+        _optimise(module, machine, target)
         if emit == "object":
             return bytes(machine.emit_object(module))
         return str(machine.emit_assembly(module) if emit == "asm" else module).encode()
+
+
+def _optimise(module: Any, machine: Any, target: Target) -> None:
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    # The passes have chosen vectors and unrolling already.
+    tuning.loop_vectorization = tuning.slp_vectorization = target.llvm_vectorizer
+    tuning.loop_unrolling = tuning.loop_interleaving = target.llvm_vectorizer
+    with llvm.create_pass_builder(machine, tuning) as builder:
+        passes = builder.getModulePassManager()
+        try:
+            passes.run(module, builder)
+        finally:
+            # llvmlite's own `close` frees nothing here: another base class hides this method.
+            llvm.newpassmanagers.NewPassManager._dispose(passes)
+            passes.detach()
 
 
 class Loaded:

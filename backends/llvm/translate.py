@@ -1,6 +1,7 @@
 """Translates the low-level IR to LLVM's. A memref is a bare pointer."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -13,10 +14,10 @@ from idea.backends.llvm import x86
 from idea.backends.llvm.operations import compute, type_of
 from idea.base.diagnostics import CompileError
 from idea.base.target import Target
-from idea.dialects.abi import PARALLEL, VARIADIC
+from idea.dialects.abi import IS_CALLER, PARALLEL, SHARED, VARIADIC, Import
 from idea.dialects.builder import integer_of
 from idea.dialects.locations import span_of
-from idea.dialects.module import target_of
+from idea.dialects.module import has_interface, interface_of, target_of
 from idea.dialects.types import bit_width, lane_type
 
 _MOST_LOOPS = 48
@@ -37,6 +38,8 @@ def translate(module: ModuleOp) -> Any:
     translation = _Translation(target_of(module), any(map(_bypasses_cache, module.walk())))
     for op in module.ops:
         translation.declare(op)
+    imports = interface_of(module).imports if has_interface(module) else []
+    translation.extend_arguments(imports)
     for op in module.ops:
         if isinstance(op, func.FuncOp) and op.body.blocks:
             function = translation.functions[op.sym_name.data]
@@ -50,6 +53,10 @@ def _unsupported(op: Operation) -> CompileError:
 
 def _bypasses_cache(op: Operation) -> bool:
     return isinstance(op, vector.StoreOp) and bool(op.nontemporal)
+
+
+def _thread(builder: Any) -> Value:
+    return call(builder, "pthread_self", ir.IntType(64), [])
 
 
 def _runs(ops: Sequence[Operation]) -> list[list[Operation]]:
@@ -97,6 +104,17 @@ class _Translation:
             self.functions[name] = self.entry(name, type)[0]
             self.module.globals[name].linkage = ""
 
+    def extend_arguments(self, imports: Sequence[Import]) -> None:
+        """In C the caller widens an argument to 32 bits, as its type in the kernel says."""
+        takes = {entry.symbol: entry.inputs for entry in imports}
+        for name, function in self.functions.items():
+            if function.linkage == "internal" or function.blocks:
+                continue
+            signed = {n for n, port in enumerate(takes.get(name, ())) if port.dtype.kind == "i"}
+            for number, argument in enumerate(function.args):
+                if isinstance(argument.type, ir.IntType) and argument.type.width < 32:
+                    argument.add_attribute("signext" if number in signed else "zeroext")
+
     def define(self, name: str, type: Any, *attributes: str) -> Any:
         function, bits = ir.Function(self.module, type, name), self.target.cpu.vector_bits
         function.linkage, function.attributes = "internal", _Attributes()
@@ -139,6 +157,8 @@ class _Function:
 
     def inline(self, ops: Sequence[Operation]) -> None:
         for op in ops:
+            if IS_CALLER in op.attributes and op.results[0] in self.values:
+                continue
             operands = [self.values[operand] for operand in op.operands]
             self.values.update(zip(op.results, self.op(op, operands)))
 
@@ -182,9 +202,9 @@ class _Function:
             case func.CallOp():
                 callee = self.translation.functions[op.callee.string_value()]
                 if callee.linkage != "internal":
-                    return [
-                        x86.in_mode(builder, x86.IEEE_MODE, lambda: builder.call(callee, operands))
-                    ]
+                    widening = {n: tuple(a.attributes) for n, a in enumerate(callee.args)}
+                    outside = partial(builder.call, callee, operands, arg_attrs=widening)
+                    return [x86.in_mode(builder, x86.IEEE_MODE, outside)]
                 return [builder.call(callee, operands)]
             case func.ReturnOp():
                 return [builder.ret(operands[0]) if operands else builder.ret_void()]
@@ -219,6 +239,9 @@ class _Function:
                 return call(
                     builder, "llvm.prefetch.p0", void, [address(0)[0], *map(I32, (0, 3, 1))]
                 )
+            case "memref.load" if SHARED in op.attributes:
+                pointer, size = address(0)
+                return builder.load_atomic(pointer, "monotonic", size, typ=ir.IntType(8 * size))
             case "memref.load" | "vector.load":
                 pointer, alignment = address(0)
                 return builder.load(pointer, typ=type_of(op.results[0].type), align=alignment)
@@ -308,7 +331,7 @@ class _Function:
             v for inner in op.body.walk() for v in inner.operands if v in self.values
         )
         captured = [value for value in used if not isinstance(self.values[value], ir.Constant)]
-        record = ir.LiteralStructType([self.values[value].type for value in captured])
+        record = ir.LiteralStructType([*(self.values[value].type for value in captured), word])
         name = translation.module.get_unique_name("task")
         function, entry = translation.entry(name, ir.FunctionType(ir.VoidType(), [POINTER, word]))
         task, shared = _Function(translation, function), x86.stack_slot(builder, record)
@@ -318,6 +341,14 @@ class _Function:
             builder.store(self.values[value], builder.gep(shared, field, source_etype=record))
             place = task.builder.gep(function.args[0], field, source_etype=record)
             task.values[value] = task.builder.load(place, typ=self.values[value].type)
+        # The calling thread also takes the tasks that no other has started.
+        if tests := [inner for inner in op.body.walk() if IS_CALLER in inner.attributes]:
+            field = [I32(0), I32(len(captured))]
+            builder.store(_thread(builder), builder.gep(shared, field, source_etype=record))
+            place = task.builder.gep(function.args[0], field, source_etype=record)
+            caller = task.builder.load(place, typ=word)
+            is_caller = task.builder.icmp_unsigned("==", caller, _thread(task.builder))
+            task.values |= {test.results[0]: is_caller for test in tests}
         task.block(op.body.block, function.args[1:])
         task.builder.ret_void()
         call(

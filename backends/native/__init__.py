@@ -14,7 +14,7 @@ from idea.backends.native.callbacks import bind_imports
 from idea.backends.native.instance import NativeInstance
 from idea.backends.native.time_slices import Slicer, TimeSliced, thread_pool
 from idea.backends.native.wiring import Wiring
-from idea.base import libraries
+from idea.base import forks, libraries
 from idea.dialects.abi import PARALLEL, PROCESS, SETUP, Interface
 
 # ctypes lets go of the GIL while a function of this type runs.
@@ -54,6 +54,7 @@ class NativeCode:
             return TimeSliced(linked.slicer, partial(linked.make, rate))
         return linked.make(rate)
 
+    @forks.postponed()
     def _link(self, kernels: Kernels) -> _Linked:
         functions = bind_imports(self.interface, kernels)
         if self._has_tasks:

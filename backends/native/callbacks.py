@@ -67,7 +67,7 @@ class _Poller(threading.local):
 
 _poller = _Poller()
 # Both calls are made from C, so no Python frame is entered before the generator's.
-_poll = ctypes.CFUNCTYPE(None)(functools.partial(operator.methodcaller("resume"), _poller))
+poll = ctypes.CFUNCTYPE(None)(functools.partial(operator.methodcaller("resume"), _poller))
 _grow = _guarded(
     ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64), lambda *a: running.instance.grow(*a)
 )
@@ -82,7 +82,7 @@ _wake = _guarded(
 
 
 def bind_imports(interface: Interface, kernels: Kernels) -> dict[str, Any]:
-    functions = {POLL: _poll, GROW: _grow, NOW: _now, WAKE: _wake}
+    functions = {POLL: poll, GROW: _grow, NOW: _now, WAKE: _wake}
     for entry in interface.imports:
         if entry.foreign:
             functions[entry.symbol] = libraries.require(entry.foreign, entry.library, entry.span)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,8 @@ def _queue(slot: Slot, capacity: int) -> Array:
 
 
 class NativeInstance:
+    _helpers: Sequence[NativeInstance] = ()
+
     def __init__(
         self, wiring: Wiring, setup: _Entry, process: _Entry, keep: object, rate: float | None
     ) -> None:
@@ -133,8 +135,13 @@ class NativeInstance:
     def process(self) -> None:
         self._enter(self._process)
 
-    def run_together(self, job: Callable[[], None]) -> None:
-        self._enter(lambda state, slots: job())
+    def run_together(self, job: Callable[[], None], helpers: Sequence[NativeInstance]) -> None:
+        """The helpers run on other threads meanwhile, and stop if this does."""
+        self._helpers = helpers
+        try:
+            self._enter(lambda state, slots: job())
+        finally:
+            self._helpers = ()
 
     def collect(self) -> Results:
         words, buffers = self._words, self._buffers
@@ -183,6 +190,8 @@ class NativeInstance:
 
     def stop(self, error: BaseException) -> None:
         self._error, self._words[_STATUS] = error, STOPPED
+        for helper in self._helpers:
+            helper.stop(error)
 
     def grow(self, number: int, tokens: int) -> None:
         slot, old = self._interface.slots[number], self._buffers[number]

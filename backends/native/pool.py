@@ -16,10 +16,13 @@ from llvmlite import ir
 
 from idea.backends.jit.calls import POINTER, WORD, Value, call, call_at, repeat
 from idea.backends.jit.machine import Loaded, compile_ir
+from idea.backends.native.callbacks import poll
+from idea.base.libraries import address_of
 from idea.base.target import Target
 
 _SPINS = 20_000
 """Pauses before a worker sleeps: a few tenths of a millisecond, enough to catch the next call."""
+_CYCLES_BETWEEN_POLLS = 1 << 27
 
 
 class _Field(IntEnum):
@@ -28,6 +31,9 @@ class _Field(IntEnum):
     OWNED = 0
     FUNCTION = 1
     ARGUMENT = 2
+    POLL = 3
+    """What the caller calls now and then while it waits, to look for an interrupt."""
+    POLL_DUE = 4
     UNCLAIMED = 8
     """Counts down. Whoever takes it from a positive number runs the task with that number."""
     UNFINISHED = 16
@@ -78,6 +84,18 @@ class _Code:
     def pause(self) -> None:
         call(self.b, "llvm.x86.sse2.pause", ir.VoidType(), [])
 
+    def postpone_poll(self) -> None:
+        due = self.b.add(self.cycles(), WORD(_CYCLES_BETWEEN_POLLS))
+        self.b.store(due, self.at(_Field.POLL_DUE))
+
+    def poll_when_due(self) -> None:
+        with self.b.if_then(self.b.icmp_signed(">", self.cycles(), self.load(_Field.POLL_DUE))):
+            call_at(self.b, self.load(_Field.POLL, POINTER), [])
+            self.postpone_poll()
+
+    def cycles(self) -> Value:
+        return call(self.b, "llvm.readcyclecounter", WORD, [])
+
     def define_run(self) -> None:
         function, argument, tasks = self.start("run", [POINTER, POINTER, WORD])
         b, others = self.b, self.b.sub(tasks, WORD(1))
@@ -98,6 +116,7 @@ class _Code:
                     self.pause()
                 with late:
                     call(b, "sched_yield", ir.IntType(32), [])
+                    self.poll_when_due()
             return b.icmp_signed(">", self.load(_Field.UNFINISHED), WORD(0))
 
         with b.if_then(b.icmp_signed("!=", self.change("xchg", _Field.OWNED, WORD(1)), WORD(0))):
@@ -111,6 +130,7 @@ class _Code:
         repeat(b, wake)
         self.run_task(function, argument, WORD(0))
         repeat(b, self.claim)
+        self.postpone_poll()
         repeat(b, wait)
         self.change("xchg", _Field.OWNED, WORD(0))
         b.ret_void()
@@ -152,6 +172,7 @@ class Pool:
     def _reset(self) -> None:
         words = self._code.variable("pool")
         ctypes.memset(words, 0, 8 * _Field.END)
+        ctypes.c_void_p.from_address(words + 8 * _Field.POLL).value = address_of(poll)
         self._libc.sem_init(ctypes.c_void_p(words + 8 * _Field.SEMAPHORE), 0, 0)
         self._workers, self._lock = 0, threading.Lock()
 

@@ -40,7 +40,8 @@ class _Code:
         def take(_: Value) -> Value:
             index = b.atomic_rmw("add", self.at(self.job, Job.NEXT), WORD(1), "seq_cst")
             with b.if_then(is_left := b.icmp_signed("<", index, last)):
-                self.warm_up_and_run(index)
+                with b.if_then(self.is_well()):
+                    self.warm_up_and_run(index)
                 with b.if_then(b.not_(self.is_well())):
                     b.atomic_rmw("max", self.at(self.job, Job.NEXT), last, "seq_cst")
             return is_left
@@ -103,7 +104,8 @@ class _Code:
         b, start, warm_up = self.b, self.bound(index), self.get(self.job, Job.WARM_UP)
         # What the warm-up gives lands in the slice, which then overwrites it.
         self.feed(b.sub(start, warm_up), start, start)
-        self.feed(start, self.bound(b.add(index, WORD(1))), start)
+        with b.if_then(self.is_well()):
+            self.feed(start, self.bound(b.add(index, WORD(1))), start)
 
     def feed(self, start: Value, stop: Value, target: Value) -> None:
         """Process these tokens, and put the results where those from `target` on belong."""

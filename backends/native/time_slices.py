@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 from idea.backends import Results
 from idea.backends.native.instance import NativeInstance
 from idea.backends.native.slice_job import Route
 from idea.backends.native.wiring import Wiring
+from idea.base import forks
 from idea.dialects.ports import Array
 
 if TYPE_CHECKING:
@@ -24,14 +25,29 @@ if TYPE_CHECKING:
 _LEAST_WORK = 1 << 24
 """Scalar ops for each thread: about a tenth of a millisecond."""
 _MOST_WORK = 1 << 32
-"""For a slice. An interrupt waits for those that have started."""
+"""For a slice."""
 
 
 def thread_pool(threads: int) -> Pool:
+    pool = _pool()
+    pool.reserve(threads)
+    return pool
+
+
+@cache
+@forks.postponed()
+def _pool() -> Pool:
     from idea.backends.native.pool import pool
 
-    pool().reserve(threads)
     return pool()
+
+
+@cache
+@forks.postponed()
+def _slice_task() -> int:
+    from idea.backends.native.slice_task import slice_task
+
+    return slice_task()
 
 
 def _words(values: Sequence[int]) -> ctypes.Array[ctypes.c_int64]:
@@ -71,8 +87,6 @@ class Slicer:
         return min(self.threads, tokens * self.work // _LEAST_WORK, tokens // self.least)
 
     def run(self, tokens: int, own: NativeInstance, helpers: Sequence[NativeInstance]) -> None:
-        from idea.backends.native.slice_task import slice_task
-
         threads = len(helpers) + 1
         bounds = _bounds(tokens, threads, self.least, _MOST_WORK // self.work, self.period)
         buffers, address = own.copy_of_slots(), ctypes.addressof
@@ -80,8 +94,8 @@ class Slicer:
         job += len(self.routes) // len(Route), address(buffers), self.process, *own.arguments
         for helper in helpers:
             job += helper.arguments
-        pool, task = thread_pool(threads), slice_task()
-        own.run_together(lambda: pool.run(task, _words(job), threads))
+        pool, task = thread_pool(threads), _slice_task()
+        own.run_together(lambda: pool.run(task, _words(job), threads), helpers)
         for helper in helpers:
             helper.raise_failure()
 

@@ -184,10 +184,14 @@ class WakeOp(IRDLOperation):
 @irdl_op_definition
 class FinishOp(IRDLOperation):
     """Marks the end of a part of the program. Once every `stream.finish` has run, no output can get
-    a token and no effect can happen, so the run may end. Each runs at most once."""
+    a token and no effect can happen, so the run may end. Each runs at most once.
+
+    With `at_once` it must end in that very firing, because a kernel would still be called.
+    """
 
     name = "stream.finish"
-    assembly_format = "attr-dict"
+    at_once = opt_prop_def(UnitAttr)
+    assembly_format = "(`at_once` $at_once^)? attr-dict"
 
 
 EFFECTS = (PrintOp, KernelOp, ForeignOp, InvokeOp, WakeOp, FinishOp)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from idea.base import masks
 from idea.base.diagnostics import InputError
 from idea.dialects.ports import Port
 from idea.driver.inputs import describe
@@ -19,6 +20,8 @@ def check_output(port: Port, array: Any) -> None:
         raise InputError(name, f"'{name}' is a variable array, which cannot be given in 'out'")
     if not isinstance(array, np.ndarray) or not array.flags.writeable:
         raise InputError(name, f"out['{name}'] must be a writable NumPy array")
+    if type(array) is not np.ndarray and masks.has_masked(array):
+        raise InputError(name, f"out['{name}'] has masked elements, which would hide results")
     if array.dtype != port.dtype:
         raise InputError(name, f"out['{name}'] must be {port.dtype}, not {array.dtype}")
     if array.shape[port.stream :] != port.shape or array.ndim < port.stream:

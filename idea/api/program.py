@@ -14,6 +14,7 @@ from idea.api.arrays import UNTIL_THE_END, check_output, token_count
 from idea.api.packed_ports import presented_build
 from idea.api.streams import Stream
 from idea.backends import Instance, Results
+from idea.base import forks
 from idea.base.diagnostics import (
     CompileError,
     IdeaError,
@@ -55,11 +56,15 @@ class Program:
         self._specialising: tuple[str, ...] = ()
         """The parameter inputs whose values the code has been found to depend on."""
         self._lock = threading.Lock()
+        forks.mend_in_child(self)
         for name, kernel in options.kernels.items():
             if not callable(kernel):
                 raise OptionError(f"the kernel '{name}' must be a Python callable or a C function")
         for warning in self.warnings:
             warnings.warn(warning, stacklevel=3)
+
+    def _mend_after_fork(self) -> None:
+        self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self._file, self._sources.texts, self._options)
@@ -179,7 +184,7 @@ class Program:
         """The code for these inputs. A stream whose shape is fixed may be left out."""
         build = self._builds.get(self._key(arrays, pulled))
         if build is None:
-            with self._lock:
+            with forks.postponed(), self._lock:
                 key = self._key(arrays, pulled)
                 build = self._builds.get(key) or self._compile(
                     dict(zip(self._ports, key)), arrays, pulled

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from idea.api.arrays import token_count
 from idea.backends import Instance, Results
+from idea.base import forks
 from idea.base.diagnostics import IdeaError, InputError, RunError
 from idea.dialects.ports import Array
 from idea.driver.inputs import describe
@@ -33,10 +34,16 @@ class Stream:
         self._instance: Instance | None = None
         self._failure: BaseException | None = None
         self._lock = threading.Lock()
+        forks.mend_in_child(self)
         # A stream whose tokens have a symbolic shape gives it with its first block.
         if all(isinstance(size, int) for port in self._stream_ports for size in port.shape):
             self._compile({})
             self.reset()
+
+    def _mend_after_fork(self) -> None:
+        if self._lock.locked():
+            self._lock = threading.Lock()
+            self._failure = RunError("the process forked while it was in use")
 
     def _compile(self, streams: Mapping[str, Array]) -> None:
         self._build = self._program.build_for(

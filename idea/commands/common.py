@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from typing import Any, ParamSpec
 
 from idea.base.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
+from idea.base.recursion import deep_recursion
 from idea.dialects.ports import Port
 
 _Arguments = ParamSpec("_Arguments")
@@ -166,7 +167,7 @@ def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]
             # A program's names and strings may not fit the locale's encoding.
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings(action="always", category=IdeaWarning):
+            with deep_recursion(), warnings.catch_warnings(action="always", category=IdeaWarning):
                 warnings.showwarning = _warning_printer()
                 status = main(*args, **kwargs)
             sys.stdout.flush()

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from idea.base import masks
 from idea.base.target import Target
 from idea.driver import plugins
 from idea.driver.options import Options
@@ -32,6 +33,8 @@ def digest(*parts: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and masks.has_masked(value):
+        raise NoKeyError
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         contents = hashlib.sha256(value.tobytes()).hexdigest()
         return {"array": [str(value.dtype), value.shape, contents]}

@@ -15,6 +15,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+from idea.base import forks
 from idea.base.collector import collecting_seldom
 from idea.base.diagnostics import IdeaError, Span
 from idea.dialects.abi import Interface
@@ -67,11 +68,13 @@ class CachedCompiler:
     inputs: Sequence[Port]
     outputs: Sequence[Port]
 
+    @forks.postponed()
     def __init__(self, file: str, sources: Sources, options: Options) -> None:
         self._file, self.options = file, options
         self.sources = _WatchedSources(dict(sources.texts))
         self._compiler: Compiler | None = None
         self._lock = threading.Lock()
+        forks.mend_in_child(self)
         self._folder = cache.folder() if _is_cacheable(options) else None
         if self._folder is not None:
             try:
@@ -91,9 +94,12 @@ class CachedCompiler:
             self._keep(key, entry)
         self._key = cache_keys.digest(key, entry.data["state"])
 
+    def _mend_after_fork(self) -> None:
+        self._lock = threading.Lock()
+
     @property
     def compiler(self) -> Compiler:
-        with self._lock:
+        with forks.postponed(), self._lock:
             if self._compiler is None:
                 from idea.driver.compiler import Compiler
 
@@ -152,6 +158,7 @@ class CachedCompiler:
             if self._folder is not None and now == self._setting:
                 cache.write(self._folder, key, entry)
 
+    @forks.postponed()
     def answer(
         self,
         question: Question[T],

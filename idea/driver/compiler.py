@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
+from idea.base import forks
 from idea.base.collector import collecting_seldom
 from idea.base.diagnostics import IdeaError, InputError, InternalError, did_you_mean
-from idea.base.recursion import allow_deep_recursion
+from idea.base.recursion import deep_recursion
 from idea.dialects import ranges, stream
 from idea.dialects.context import new_context
 from idea.dialects.locations import span_of
@@ -34,9 +35,8 @@ Shapes = Mapping[str, Sequence[int]]
 @contextmanager
 def reporting(stage: str, sources: Sources) -> Iterator[None]:
     """Give errors the text to quote, and mark anything else as the compiler's own fault."""
-    allow_deep_recursion()
     try:
-        with collecting_seldom():
+        with forks.postponed(), deep_recursion(), collecting_seldom():
             yield
     except IdeaError as error:
         error.sources = sources.texts
@@ -84,6 +84,7 @@ class Compiler:
             if options.outputs is not None:
                 bind.keep_outputs(program, options.outputs)
 
+    @deep_recursion()
     def bound(
         self, shapes: Shapes, values: Mapping[str, Array], *, pulled: bool = False
     ) -> ModuleOp:

@@ -1,12 +1,15 @@
 """Turns a value given for an input into the array that a backend takes, or refuses it."""
 
+import inspect
 import json
+import traceback
 import warnings
 from typing import Any
 
 import numpy as np
 
-from idea.base.diagnostics import InputError
+from idea.base import masks
+from idea.base.diagnostics import IdeaWarning, InputError
 from idea.dialects import packing
 from idea.dialects.ports import Array, Port
 
@@ -47,6 +50,8 @@ def _check_widths(port: Port, array: Array) -> None:
 
 
 def _to_array(port: Port, given: Any) -> Array:
+    if masks.has_masked(given):
+        raise InputError(port.name, f"'{port.name}' has masked elements", hint=masks.HINT)
     try:
         array = np.asarray(given)
     except (ValueError, TypeError) as error:
@@ -102,7 +107,7 @@ def _cast(name: str, array: Array, dtype: np.dtype[Any], path: str = "") -> Arra
         )
     if dtype.kind in "iu" and array.size and not np.can_cast(array.dtype, dtype):
         limits = np.iinfo(dtype)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             wide = array.astype(np.float64) if array.dtype == np.float16 else array
             # The limit plus 1 is a power of two, which a real holds exactly.
             fits = np.asarray((wide >= limits.min) & (wide < limits.max + 1), bool)
@@ -115,7 +120,27 @@ def _cast(name: str, array: Array, dtype: np.dtype[Any], path: str = "") -> Arra
                 name, f"{label} is {dtype}, which cannot hold {array[tuple(at)]}{where}"
             )
     try:
-        with np.errstate(over="ignore"):
-            return array.astype(dtype, order="C")
+        try:
+            with np.errstate(over="raise", under="ignore"):
+                return array.astype(dtype, order="C")
+        except FloatingPointError:
+            return _overflowed(label, array, dtype)
     except OverflowError:
         raise InputError(name, f"{label} has a value too large for {dtype}") from None
+
+
+def _overflowed(label: str, array: Array, dtype: np.dtype[Any]) -> Array:
+    # The same words for every value, so that a stream of them is reported once.
+    message = f"{label} has values too large for {dtype}, which become infinite"
+    wider = {"float32": "double", "complex64": "dcomplex"}.get(dtype.name)
+    hint = "scale them down" + (f", or declare it as '{wider}'" if wider else "")
+    warnings.warn(IdeaWarning(message, hint=hint), stacklevel=_depth_of_caller())
+    with np.errstate(all="ignore"):
+        return array.astype(dtype, order="C")
+
+
+def _depth_of_caller() -> int:
+    """The `stacklevel`, for the function that calls this, of the nearest frame of the user's."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames)
+    return next((depth for depth, package in enumerate(packages) if package != "idea"), 1)

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from xdsl.dialects import arith, func, scf
-from xdsl.dialects.builtin import MemRefType, ModuleOp, VectorType, i1
+from xdsl.dialects.builtin import MemRefType, ModuleOp, UnitAttr, VectorType, i1
 from xdsl.dialects.utils import FastMathFlag
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from idea.dialects import collapse, ranges
-from idea.dialects.abi import POLL, Site, Word
+from idea.dialects.abi import IS_CALLER, POLL, SHARED, Site, Word
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.locations import span_of
@@ -18,17 +18,16 @@ from idea.dialects.module import interface_of, set_interface, target_of
 from idea.dialects.types import INDEX, bit_width
 from idea.dialects.variables import enclosing
 from idea.passes import rewriting
-from idea.passes.analysis import accumulators, effects
+from idea.passes.analysis import accumulators
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Pass, Stage, functions, set_stage
 from idea.passes.lower.plan_buffers import BYTES, SLOTS, view
+from idea.passes.lower.polls import WORK_BETWEEN_POLLS, add_polls
 from idea.passes.simplify.relax_arithmetic import factors_of
 
 _FAIL, _PROCEED = "idea.fail", "idea.proceed"
 _MOST_HELD = 8
 """Vectors that a slide moves without a loop."""
-_WORK_BETWEEN_POLLS = 2**27
-"""Ops, or about a twentieth of a second: a poll takes the GIL, which can cost milliseconds."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class _Lowering:
                 _lower_map(op)
             elif isinstance(op, collapse.ReduceOp):
                 self.lower_reduce(op)
-        self.add_polls(body, Bounds())
+        add_polls(body, Bounds(), self.proceed)
         self.lower_block(Build.at_start(body), body)
 
     def lower_block(self, b: Build, block: Block) -> None:
@@ -96,7 +95,7 @@ class _Lowering:
             case ranges.SlideOp():
                 _slide(b, op)
             case ranges.ProceedOp():
-                return self.proceed(b, op)
+                return [self.proceed(b, b.constant(op.work.value.data))]
             case ranges.CheckOp():
                 if (site := Site(op.message.data, span_of(op))) not in self.sites:
                     self.sites.append(site)
@@ -108,20 +107,20 @@ class _Lowering:
                 raise NotImplementedError(f"'{op.name}' cannot stand in a function")
         return ()
 
-    def proceed(self, b: Build, op: ranges.ProceedOp) -> Values:
+    def proceed(self, b: Build, work: SSAValue) -> SSAValue:
         def counting() -> Values:
-            return self.call(b, _PROCEED, [b.constant(op.work.value.data)], [i1])
+            return self.call(b, _PROCEED, [work], [i1])
 
-        if (tasks := enclosing(op, scf.ParallelOp)) is None:
-            return counting()
+        around = b.block.parent_op()
+        assert around is not None
+        tasks = around if isinstance(around, scf.ParallelOp) else enclosing(around, scf.ParallelOp)
+        if tasks is None:
+            return counting()[0]
         # Only the calling thread, which has task 0, may call back.
         words = view(b, self.context[0], 0, MemRefType(INDEX, [int(Word.COUNTERS)]))
         is_caller = b.compare("eq", tasks.body.block.args[0], 0)
-        return b.choose(
-            is_caller,
-            counting,
-            lambda: [b.compare("eq", _load(b, words, b.constant(Word.STATUS)), 0)],
-        )
+        is_caller.owner.attributes[IS_CALLER] = UnitAttr()  # type: ignore[union-attr]
+        return b.choose(is_caller, counting, lambda: [_is_well(b, words)])[0]
 
     def lower_reduce(self, op: collapse.ReduceOp) -> None:
         b = Build.before(op)
@@ -148,17 +147,6 @@ class _Lowering:
         ]
         rewriting.replace(op, nest([], starts))
 
-    def add_polls(self, block: Block, bounds: Bounds) -> None:
-        """After an interrupt, the rest of a long loop skips its body."""
-        for op in block.ops:
-            if not op.regions or effects.work(op, bounds) < _WORK_BETWEEN_POLLS:
-                continue
-            for inner in (inner for region in op.regions for inner in region.blocks):
-                self.add_polls(inner, bounds)
-            step = effects.work(op, bounds) // effects.trips(op, bounds)
-            if isinstance(op, scf.ForOp) and step >= 1024:
-                _guard_body(op, step if step < _WORK_BETWEEN_POLLS else 0)
-
     def call(
         self, b: Build, name: str, arguments: Values, results: Sequence[Attribute] = ()
     ) -> Values:
@@ -178,11 +166,11 @@ class _Lowering:
     def define_proceed(self, b: Build, words: SSAValue, arguments: Values) -> Values:
         self.module.body.block.add_op(func.FuncOp.external(POLL, [], []))
         work = b.arith("addi", _load(b, words, b.constant(Word.WORK)), arguments[0])
-        due = b.compare("sge", work, _WORK_BETWEEN_POLLS)
+        due = b.compare("sge", work, WORK_BETWEEN_POLLS)
         b.create("memref.store", [b.select(due, 0, work), words, b.constant(Word.WORK)])
         with b.when(due):
             b.insert(func.CallOp(POLL, [], []))
-        return [b.compare("eq", _load(b, words, b.constant(Word.STATUS)), 0)]
+        return [_is_well(b, words)]
 
 
 def _define_fail(b: Build, words: SSAValue, arguments: Values) -> Values:
@@ -191,6 +179,12 @@ def _define_fail(b: Build, words: SSAValue, arguments: Values) -> Values:
         for word, value in enumerate(arguments):
             b.create("memref.store", [value, words, b.constant(word)])
     return ()
+
+
+def _is_well(b: Build, words: SSAValue) -> SSAValue:
+    status = b.create("memref.load", [words, b.constant(Word.STATUS)], [INDEX])
+    status.attributes[SHARED] = UnitAttr()
+    return b.compare("eq", status.results[0], 0)
 
 
 def _load(b: Build, buffer: SSAValue, index: SSAValue) -> SSAValue:
@@ -211,18 +205,6 @@ def _lower_map(op: ranges.MapOp) -> None:
     with ExitStack() as stack:
         rewriting.splice(op.body.block, b, [stack.enter_context(b.loop(0, e)) for e in op.extents])
     rewriting.erase(op)
-
-
-def _guard_body(loop: scf.ForOp, work: int) -> None:
-    block = loop.body.block
-    *ops, end = block.ops
-    b = Build.before(end)
-
-    def go_on() -> Values:
-        rewriting.move(ops, b)
-        return list(end.operands)
-
-    end.operands = b.choose(b.insert(ranges.ProceedOp(work)).result, go_on, lambda: block.args[1:])
 
 
 def _slide(b: Build, op: ranges.SlideOp) -> None:

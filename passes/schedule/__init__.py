@@ -170,6 +170,8 @@ class _Driver:
                 # Short blocks wait until the input runs out.
                 least = b.select(more, b.constant(storage.block[domain]), 1)
                 self.run_until(memory, domain, target, least)
+                if self.finishes:
+                    more = b.both(more, is_unfinished())
             return b.both(
                 more, b.insert(ranges.ProceedOp(sum(map(self.work.__getitem__, inputs)))).result
             )

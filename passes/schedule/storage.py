@@ -60,6 +60,8 @@ class Storage:
         """The copies that are made, and read, only near the two ends of the caller's tokens."""
         self.counter = {domain: self._words(1) for domain in domains.all}
         """The word that holds each domain's count so far."""
+        if any(op.at_once for op in find(program, stream.FinishOp)):
+            block = 1
         self.block = {domain: self._block_size(domain, block) for domain in domains.all}
         """The most counts that each domain runs at a time."""
         self._match_input_blocks()

@@ -72,3 +72,49 @@ def test_an_unbound_kernel_is_a_name_error(compile):
 def test_a_kernel_may_run_another_program(compile):
     inner = compile("y main(int v) { y = v * v; }")
     assert compile(ONE, f=inner)([2, 3]).tolist() == [4, 9]
+
+
+DOOR = """
+statedef { Shut, Open } door;
+kernel int key = poll();
+main() {
+    %s
+    statemachine (door s) {
+        begin { s = Shut; }
+        Shut { when (key == 1) s = Open; }
+        Open { when (key == 2) { print(key); s = end; } }
+    }
+}"""
+
+
+@pytest.mark.parametrize("backend", ["llvm", "interp"])
+@pytest.mark.parametrize(
+    ("feed", "calls"),
+    [
+        ("key = poll();", 5),
+        ("raw = poll(); key = 2 / (2 / (raw + 1) + 1) > 5 ? 0 : raw(-1);", 6),
+        ("raw = poll(); key = raw(1);", 8),
+        ("raw = poll(); if (raw > 0) key = raw;", 5),
+    ],
+)
+def test_a_kernel_that_only_feeds_a_machine_stops_with_it(backend, feed, calls, capsys):
+    keys = iter([0, 1, 0, 0, 2, 0, 0, 2, -1, -1])
+    idea.compile(DOOR % feed, kernels={"poll": lambda: next(keys)}, backend=backend).run()
+    assert (10 - len(list(keys)), capsys.readouterr().out) == (calls, "2\n")
+
+
+@pytest.mark.parametrize("feed", ["key = poll(); print(key);", "other = poll(); stream key = 1;"])
+def test_a_kernel_that_does_more_keeps_the_run_going(feed):
+    with pytest.raises(idea.InputError, match="needs a number of tokens"):
+        idea.compile(DOOR % feed, kernels={"poll": lambda: 0}, backend="interp").run()
+
+
+@pytest.mark.parametrize("backend", ["llvm", "c", "interp"])
+def test_narrow_arguments_fill_32_bits(backend):
+    """A callee that clang compiles counts on it. This one is told that they are `int`."""
+    seen = []
+    look = ctypes.CFUNCTYPE(None, *[ctypes.c_int32] * 4)(lambda *values: seen.append(values))
+    text = """kernel look(char a, short b, unsigned char c, unsigned short d);
+        main(stream int x) { look((char)x, (short)x, (unsigned char)x, (unsigned short)x); }"""
+    idea.compile(text, kernels={"look": look}, backend=backend)([-2, 0x12348081])
+    assert seen == [(-2, -2, 254, 65534), (-127, -32639, 129, 32897)]

@@ -74,6 +74,7 @@ def test_an_array_to_fill_may_be_longer_but_not_shorter(shared):
         program.run(inputs, out={"y": longer[:1_000_000]})
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_an_interrupt_stops_a_shared_push(shared):
     program = idea.compile(PROGRAMS["filter"][0], threads=2)
     x, taps, y = np.ones(2**25, np.float32), np.ones(2**14, np.float32), np.zeros(2**25, np.float32)

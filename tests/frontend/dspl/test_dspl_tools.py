@@ -118,6 +118,7 @@ def test_nothing_is_called_after_an_error(backend, capfd):
     assert capfd.readouterr().out == "before\n"
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_stops_an_endless_loop():
     program = idea.compile("{ int spin; while (spin); }", language="dspl")
     program.run()
