@@ -4,7 +4,7 @@ from xdsl.context import Context
 from xdsl.dialects import arith, builtin, complex, func, math, memref, scf, vector
 from xdsl.ir import Dialect, Operation
 
-from idea.dialects import lanes
+from idea.dialects import lanes, maths
 from idea.dialects.collapse import Collapse
 from idea.dialects.ranges import Range
 from idea.dialects.statemachine import StateMachine
@@ -23,7 +23,8 @@ DIALECTS = (
     _extended(arith.Arith, lanes.ARITH_OPS),
     _extended(vector.Vector, lanes.VECTOR_OPS),
     _extended(memref.MemRef, lanes.MEMREF_OPS),
-    *(builtin.Builtin, complex.Complex, func.Func, math.Math, scf.Scf),
+    _extended(math.Math, maths.MATH_OPS),
+    *(builtin.Builtin, complex.Complex, func.Func, scf.Scf),
 )
 OPS_BY_NAME = {op.name: op for dialect in DIALECTS for op in dialect.operations}
 

@@ -58,6 +58,11 @@ class Type:
         return FLOAT if self.bits == 32 else DOUBLE
 
     @property
+    def components(self) -> list[Type]:
+        """What braces build it from."""
+        return [self.part] * 2 if self.kind == "complex" else [field for _, field in self.fields]
+
+    @property
     def limits(self) -> tuple[int, int]:
         if self.unsigned:
             return 0, 2**self.bits - 1

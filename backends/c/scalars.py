@@ -27,7 +27,13 @@ def statements(op: Operation) -> list[str] | None:
     if name == "bitcast":
         return [f"{c_type(result)} r;", "memcpy(&r, &a, sizeof r);", "return r;"]
     if name == "ctpop":
-        return [f"{c_type(result)} n = 0;", "for (; a; a &= a - 1u) n++;", "return n;"]
+        # Sums of 2, 4 and 8 bits side by side. With no loop, it vectorises.
+        return [
+            "uint64_t n = a - (a >> 1 & 0x5555555555555555u);",
+            "n = (n & 0x3333333333333333u) + (n >> 2 & 0x3333333333333333u);",
+            "n = (n + (n >> 4)) & 0x0f0f0f0f0f0f0f0fu;",
+            f"return ({c_type(result)})(n * 0x0101010101010101u >> 56);",
+        ]
     if (integer := _integer(name, source, result)) is not None:
         return [f"return {wrapped(integer, result)};"]
     return _real(name, source, result)

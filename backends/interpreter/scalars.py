@@ -4,6 +4,7 @@ An integer is a Python int in the signed range of its width; a truth value is 0 
 complex numbers are NumPy scalars, so every operation rounds to its own precision.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -55,6 +56,7 @@ _UNSIGNED: dict[str, Function] = {
     "arith.minui": min,
     "arith.maxui": max,
     "arith.extui": int,
+    "math.ctpop": int.bit_count,
 }
 _ORDERINGS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")}
 
@@ -62,6 +64,14 @@ _ORDERINGS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le",
 def _round_half_away(x: Any) -> Any:
     whole = np.trunc(x)
     return whole + np.copysign(type(x)(abs(x - whole) >= 0.5), x)
+
+
+def _sinc(x: Any) -> Any:
+    """Whole turns come off first, or the rounding of pi would spoil it near each zero."""
+    wide = np.longdouble(x)
+    whole, pi = np.rint(wide), np.arccos(np.longdouble(-1))
+    sine = np.sin(pi * (wide - whole)) * (-1 if whole % 2 else 1)
+    return type(x)(sine / (pi * wide) + 0 if x else 1)
 
 
 def _complex(real: Any, imaginary: Any) -> Any:
@@ -92,6 +102,10 @@ _INEXACT: dict[str, Function] = {
     "math.sqrt": np.sqrt,
     "math.floor": np.floor,
     "math.ceil": np.ceil,
+    "math.trunc": np.trunc,
+    "math.erf": _in_double(math.erf),
+    "math.sinc": _sinc,
+    **{f"math.{f}": _in_double(getattr(np, f)) for f in ("exp2", "expm1", "log1p", "cbrt")},
     "math.round": _round_half_away,
     "math.powf": _in_double(np.power),
     **{f"math.{name}": _in_double(getattr(np, name)) for name in _MATHS},

@@ -27,6 +27,8 @@ class Range:
     slack: Variable | None = None
     """Of a dynamic range: how far it falls short of its size in this firing."""
     infinite: bool = False
+    listed: bool = False
+    """It is not declared, and has the length of a list in braces."""
 
 
 @dataclass(eq=False)
@@ -82,6 +84,36 @@ class Read(Expr):
 class Builtin(Expr):
     name: str
     arguments: list[Expr]
+
+
+@dataclass(eq=False)
+class Table(Expr):
+    """The entry of a list in braces at `indices`. Positions count row by row."""
+
+    shape: tuple[int, ...]
+    indices: list[Expr]
+    positions: list[int]
+    entries: list[Expr]
+    """One for each of the positions."""
+    constants: dict[int, Expr]
+    """The other entries: literals, or braces of them. A walk leaves them out."""
+
+    def children(self) -> Iterator[Expr]:
+        yield from self.indices
+        yield from self.entries
+
+    @cached_property
+    def samples(self) -> list[Expr]:
+        """Its entries, with one constant standing for all of its type."""
+        kinds = {getattr(entry, "type", None): entry for entry in self.constants.values()}
+        return [*self.entries, *kinds.values()]
+
+
+@dataclass(eq=False)
+class FiringCount(Expr):
+    """An infinite range as a value: an `int`, of which `exact` is the whole."""
+
+    exact: Expr
 
 
 @dataclass(eq=False)
@@ -241,6 +273,8 @@ class Function:
     agreements: list[tuple[Span, Range, Range, str]] = field(default_factory=list)
     guard: Variable | None = None
     """The last input of a function called where `?:`, `&&` or `||` may not evaluate it."""
+    takes_reals: bool = False
+    """Its inputs have no declared type, but must not be complex."""
 
     @cached_property
     def has_effects(self) -> bool:

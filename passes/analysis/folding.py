@@ -3,6 +3,7 @@
 xDSL's folders are not used: they do not wrap and round as the compiled code does.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +24,14 @@ def _unsigned(x: Any) -> Any:
 
 def _as_unsigned(function: _Function) -> _Function:
     return lambda *xs: function(*map(_unsigned, xs))
+
+
+def _sinc(x: Any) -> Any:
+    x = x.astype(np.float64)
+    whole = np.rint(x)
+    return np.where(
+        whole, np.sinc(x - whole) * (x - whole) * (1 - whole % 2 * 2) / x + 0, np.sinc(x)
+    )
 
 
 def _identity(x: Any) -> Any:
@@ -60,6 +69,8 @@ EXACT: dict[str, _Function] = {
     "math.sqrt": np.sqrt,
     "math.floor": np.floor,
     "math.ceil": np.ceil,
+    "math.trunc": np.trunc,
+    "math.ctpop": lambda x: np.vectorize(int.bit_count, otypes=[int])(_unsigned(x).astype(object)),
     "math.round": lambda x: np.where(
         abs(x - np.trunc(x)) >= 0.5, np.trunc(x) + np.sign(x), np.trunc(x)
     ),
@@ -71,6 +82,9 @@ EXACT: dict[str, _Function] = {
 _APPROXIMATE: dict[str, _Function] = {
     **{f"math.{f}": getattr(np, f) for f in ("exp", "log", "log2", "log10", "sin", "cos", "tan")},
     **{f"math.{f}": getattr(np, f) for f in ("sinh", "cosh", "tanh")},
+    **{f"math.{f}": getattr(np, f) for f in ("exp2", "expm1", "log1p", "cbrt")},
+    "math.erf": np.vectorize(math.erf, otypes=[float]),
+    "math.sinc": _sinc,
     **{f"math.a{f}": getattr(np, f"arc{f}") for f in ("sin", "cos", "tan", "tan2")},
     **{f"complex.{f}": getattr(np, f) for f in ("abs", "angle", "conj", "exp", "sqrt")},
     **dict.fromkeys(("math.powf", "complex.pow"), np.power),

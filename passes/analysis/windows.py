@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from idea.base import limits
 from idea.base.diagnostics import CompileError
 from idea.dialects import ranges, stream
 from idea.dialects.locations import span_of
-from idea.dialects.types import is_stream
+from idea.dialects.types import is_real, is_stream
 from idea.dialects.variables import name_of
-from idea.passes.analysis.bounds import Bounds, Interval, extent_of, is_integer
+from idea.passes.analysis.bounds import Interval, extent_of, is_integer
 from idea.passes.analysis.evaluate import (
     Evaluator,
     NeedsInput,
@@ -22,6 +23,7 @@ from idea.passes.analysis.evaluate import (
     depends_on_streams,
     sources_of,
 )
+from idea.passes.analysis.real_bounds import BoundsThroughReals, Reals
 
 
 class Window(NamedTuple):
@@ -47,7 +49,7 @@ class Reach:
 
     def __init__(self) -> None:
         self._evaluator = Evaluator()
-        self._bounds = Bounds(self._of_variable)
+        self._bounds = BoundsThroughReals(self._of_variable, self._of_real_variable)
 
     def _of_variable(self, read: Operation) -> Interval | None:
         """What a variable can hold: a bound survives being given a name."""
@@ -64,6 +66,20 @@ class Reach:
         for token in written:
             interval = interval.union(self._bounds.of(token))
         return interval
+
+    def _of_real_variable(self, read: Operation) -> Reals:
+        variable = read.operands[0]
+        if not is_stream(variable):
+            with suppress(NeedsInput, NotConstant):
+                value = self._evaluator.parameter(variable)
+                return (
+                    Reals()
+                    if np.isnan(value).any()
+                    else Reals(float(value.min()), float(value.max()), False)
+                )
+        users = [use.operation for use in variable.uses]
+        written = [self._bounds.of_real(op.value) for op in users if isinstance(op, ranges.WriteOp)]
+        return reduce(Reals.union, written, Reals(0, 0, False)) if written else Reals()
 
     def of(self, read: stream.ReadOp) -> Interval:
         """The lowest and the highest time index. Exact unless they depend on data."""
@@ -106,9 +122,10 @@ class Reach:
             f"can be {interval.high}, and must not be positive" if bounded else "has no bounds"
         )
         message = f"this time index of '{name}' depends on data and {problem}"
-        raise CompileError(
-            "range", message, span_of(read), hint=f"write '{name}(-constrain(d, 100))'"
-        )
+        data = next((s for s in sources_of(time) if isinstance(s.owner, stream.ReadOp)), None)
+        real = data is not None and is_real(data.type)
+        delay = "(int)clamp(d, 0, 100)" if real else "constrain(d, 100)"
+        raise CompileError("range", message, span_of(read), hint=f"write '{name}(-{delay})'")
 
     def by_phase(self, read: stream.ReadOp, phase: SSAValue | None, phases: int) -> list[set[int]]:
         """For each token of a firing, the time indices read for it."""

@@ -1,6 +1,7 @@
 """The names that a case's inputs and answers are written with. Nothing here uses the compiler."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy.signal import lfilter, upfirdn
@@ -52,6 +53,7 @@ def namespace():
     return {
         **{name: getattr(np, name) for name in np.__all__ if name.isidentifier()},
         **{helper.__name__: helper for helper in helpers},
+        "math": math,
         "count": itertools.count,
         "noise": lambda *shape: random.uniform(-1, 1, shape),
         "complex_noise": lambda *shape: random.uniform(-1, 1, (*shape, 2)) @ [1, 1j],

@@ -20,6 +20,7 @@ from idea.frontend.idea import model
 from idea.frontend.idea.emit.equations import Equations
 from idea.frontend.idea.emit.lengths import Lengths
 from idea.frontend.idea.emit.merges import check_merges
+from idea.frontend.idea.emit.tables import Data
 from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.infer.inference import Inference, Instance
 from idea.frontend.idea.model import Range, Variable
@@ -28,7 +29,7 @@ from idea.frontend.idea.resolve import Program
 
 def emit(program: Program, inference: Inference) -> ModuleOp:
     op = stream.ProgramOp()
-    top = _Function(inference, inference.top, Build(op.body.block), None)
+    top = _Function(inference, inference.top, Build(op.body.block), Data(op), None)
     for variable in program.top.variables:
         if variable in program.shared and inference.top.facts[variable].stream:
             message = f"'{variable.name}' is a stream, and functions see only top-level parameters"
@@ -55,7 +56,12 @@ class _Function:
     """Emits one instance of a function, or the top level."""
 
     def __init__(
-        self, inference: Inference, instance: Instance, build: Build, top: "_Function | None"
+        self,
+        inference: Inference,
+        instance: Instance,
+        build: Build,
+        data: Data,
+        top: "_Function | None",
     ) -> None:
         self.inference, self.instance, self.build = inference, instance, build
         self.function = instance.function
@@ -70,6 +76,7 @@ class _Function:
             self.function.guard,
             instance.repeated,
             Lengths(self.function),
+            data,
         )
         self.functions: dict[Instance, stream.FuncOp] = {}
         self.locals: dict[model.Loop | None, list[Variable]] = {}
@@ -129,6 +136,9 @@ class _Function:
     def define(self) -> None:
         check_merges(self.instance)
         for call, callee in self.instance.callees.items():
+            for argument in call.arguments if call.callee.takes_reals else ():
+                what = f"'{call.callee.name}'"
+                typing_rules.require_ordered(what, argument.span, self.type_of(argument))
             try:
                 self.top.emit_function(callee)
             except CompileError as error:
@@ -149,7 +159,7 @@ class _Function:
         name = f"{function.name}.{namesakes}" if namesakes else function.name
         op = self.functions[instance] = stream.FuncOp(name, types)
         op.location = location_of(function.span)
-        inner = _Function(self.inference, instance, Build(op.body.block), self)
+        inner = _Function(self.inference, instance, Build(op.body.block), self.equations.data, self)
         for variable, argument in zip(function.inputs, op.body.block.args):
             inner.handles[variable], argument.name_hint = argument, name_hint(variable.name)
         inner.declare()

@@ -18,6 +18,7 @@ from idea.frontend.expressions import Expr
 from idea.frontend.idea import model
 from idea.frontend.idea.emit.expressions import Body
 from idea.frontend.idea.emit.lengths import Lengths
+from idea.frontend.idea.emit.tables import Data
 from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.model import Range, Variable
 
@@ -37,9 +38,10 @@ class Equations:
     repeated: bool
     """Effects happen per firing, even those on parameters alone."""
     lengths: Lengths
+    data: Data
 
     def body(self, slack: Mapping[Range, Variable], once: bool, reads_streams: bool) -> Body:
-        body = Body(self.build, self.handles, self.type_of, slack)
+        body = Body(self.build, self.handles, self.type_of, slack, self.data)
         if self.guard is not None:
             handle = self.handles[self.guard]
             if not is_stream(handle) or (reads_streams and not once):

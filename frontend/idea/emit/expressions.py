@@ -4,22 +4,30 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import reduce
 
+import numpy as np
 from xdsl.ir import SSAValue
 
 from idea.base.diagnostics import CompileError, Span
 from idea.dialects import ranges, stream
-from idea.dialects.builder import Build
+from idea.dialects.builder import Build, integer_of
 from idea.dialects.locations import location_of
 from idea.dialects.types import INDEX, is_stream
 from idea.frontend import ctypes
 from idea.frontend.arithmetic import Arithmetic, Typed
-from idea.frontend.ctypes import INT, Type
+from idea.frontend.ctypes import DINT, INT, Type
 from idea.frontend.expressions import Binary, Braces, Expr, Member, Ternary, Unary
 from idea.frontend.idea import model
 from idea.frontend.idea.builtins import CLOCK_TYPES, REAL_FUNCTIONS
+from idea.frontend.idea.emit.tables import Data
 from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.parse import syntax
+
+
+class Count(Typed):
+    """An integer that counts firings. Whatever has room for more bits takes them from `exact`."""
+
+    exact: Typed
 
 
 class Body(Arithmetic):
@@ -31,12 +39,14 @@ class Body(Arithmetic):
         handles: Mapping[Variable | Range, SSAValue],
         type_of: Callable[[Variable], Type],
         slack: Mapping[Range, Variable] | None = None,
+        data: Data | None = None,
     ) -> None:
         super().__init__(build)
         self.handles = handles
         self.type_of = type_of
         self.indices: dict[Range, SSAValue] = {}
         self._slack = slack or {}
+        self._data = data
 
     @contextmanager
     def at(self, span: Span) -> Iterator[None]:
@@ -68,6 +78,25 @@ class Body(Arithmetic):
         size = b.arith("subi", limit, b.resize(self.slack(over), INDEX))
         return b.arith("minsi", b.arith("maxsi", size, 0), limit)
 
+    def convert(self, source: Typed, target: Type) -> Typed:
+        has_room = target.kind != "integer" or target.bits == 64
+        exact = source.exact if has_room and isinstance(source, Count) else source
+        return super().convert(exact, target)
+
+    def count(self, exact: Typed, type: Type) -> Count:
+        count = Count(*self.convert(exact, type))
+        count.exact = exact
+        return count
+
+    def operator(self, operator: str, left: Typed, right: Typed, type: Type) -> Typed:
+        wide = _with_room(type, left, right)
+        if operator not in ("/", "%") or wide == type:
+            return self.binary(operator, left, right, type)
+        exact = self.binary(operator, left, right, wide)
+        # Only if it cannot be negative is it the same number as a wider signed or unsigned type.
+        natural = isinstance(left, Count) and (operator == "%" or _is_positive(right))
+        return self.count(exact, type) if natural else self.convert(exact, type)
+
     def value(self, node: Expr) -> Typed:
         b = self.build
         match node:
@@ -83,6 +112,10 @@ class Body(Arithmetic):
             case model.Clock():
                 now = b.reuse("clock", lambda: b.insert(stream.ClockOp()).now)
                 return Typed(now.owner.results[node.part], CLOCK_TYPES[node.part])  # type: ignore[union-attr]
+            case model.FiringCount():
+                return self.count(self.value(node.exact), INT)
+            case model.Table():
+                return self.table(node, None)
             case model.Builtin():
                 return self.builtin(node)
             case syntax.Cast():
@@ -111,19 +144,18 @@ class Body(Arithmetic):
                 left, right = self.value(node.left), self.value(node.right)
                 type = typing_rules.binary(node.operator, left.type, right.type, node.span)
                 with self.at(node.right.span):
-                    return self.binary(node.operator, left, right, type)
+                    return self.operator(node.operator, left, right, type)
         return Typed(b.resize(self.condition(node), INT.value), INT)
 
     def value_as(self, node: Expr, type: Type) -> Typed:
         """The value cast to a declared type, which also says what braces construct."""
         if isinstance(node, Braces) and type.kind in ("struct", "complex"):
-            fields = [field for _, field in type.fields] or [type.part] * 2
-            if len(node.items) != len(fields):
-                message = f"{type} has {len(fields)} fields, not {len(node.items)}"
-                raise CompileError("type", message, node.span)
-            items = [self.value_as(item, field).value for item, field in zip(node.items, fields)]
+            typing_rules.require_fields(type, len(node.items), node.span)
+            items = [item.value for item in map(self.value_as, node.items, type.components)]
             name = "range.pack" if type.kind == "struct" else "complex.create"
             return Typed(self.build.pure(name, items, type.value), type)
+        if isinstance(node, model.Table):
+            return self.table(node, type)
         if isinstance(node, Ternary) and type.kind == "struct":
             return self.ternary(node, lambda side: self.value_as(side, type))
         value = self.value(node)
@@ -140,7 +172,7 @@ class Body(Arithmetic):
         if isinstance(node, Binary) and node.operator in typing_rules.COMPARISONS:
             left, right = self.value(node.left), self.value(node.right)
             typing_rules.binary(node.operator, left.type, right.type, node.span)
-            type = ctypes.common(left.type, right.type)
+            type = _with_room(ctypes.common(left.type, right.type), left, right)
             return self.compare(node.operator, self.convert(left, type), self.convert(right, type))
         if isinstance(node, Binary) and node.operator in typing_rules.LOGICAL:
             first = self.condition(node.left)
@@ -151,7 +183,7 @@ class Body(Arithmetic):
             return b.arith("andi" if node.operator == "&&" else "ori", first, second)
         value = self.value(node)
         typing_rules.require_number("a condition", node.span, value.type)
-        return self.truth(value)
+        return self.truth(value.exact if isinstance(value, Count) else value)
 
     def ternary(self, node: Ternary, side: Callable[[Expr], Typed]) -> Typed:
         truth = self.condition(node.condition)
@@ -162,6 +194,28 @@ class Body(Arithmetic):
         type = ctypes.promoted(typing_rules.merged(yes.type, no.type, node.span))
         values = [self.convert(value, type).value for value in (yes, no)]
         return Typed(self.build.select(truth, *values), type)
+
+    def table(self, node: model.Table, type: Type | None) -> Typed:
+        """Data for its constants, and a choice for each other entry."""
+        b = self.build
+        indices = [self.position(index, "an index") for index in node.indices]
+        chosen: list[tuple[SSAValue, Typed]] = []
+        for position, entry in zip(node.positions, node.entries):
+            at = map(int, np.unravel_index(position, node.shape))
+            here = reduce(b.both, (b.compare("eq", i, n) for i, n in zip(indices, at)))
+            with self.assuming(here):
+                chosen.append((here, self.value_as(entry, type) if type else self.value(entry)))
+        if type is None:
+            types = [self.value(entry).type for entry in node.samples[len(chosen) :]]
+            type = typing_rules.common_to(node.samples, [v.type for _, v in chosen] + types)
+        assert type is not None and self._data is not None
+        if node.constants:
+            result = b.insert(ranges.ReadOp(self._data.of(node, type), indices)).result
+        else:
+            result = self.convert(chosen.pop()[1], type).value
+        for here, value in reversed(chosen):
+            result = b.select(here, self.convert(value, type).value, result)
+        return Typed(result, type)
 
     def member(self, node: Member) -> Typed:
         base = self.value(node.base)
@@ -217,19 +271,29 @@ class Body(Arithmetic):
         if name == "pow":
             return self.binary("`", given[0], given[1], result)
         if given[0].type.kind == "complex":
-            op = "complex.angle" if name == "arg" else f"complex.{name}"
+            op = "complex." + {"arg": "angle", "real": "re", "imag": "im"}.get(name, name)
             return Typed(b.pure(op, [given[0].value], result.value), result)
         if name == "constrain":
             type = ctypes.common(given[0].type, given[1].type)
             with self.at(node.span):
                 return self.convert(self.constrain(*(self.convert(a, type) for a in given)), result)
-        arguments = [self.convert(argument, result) for argument in given]
+        if name == "popcount":
+            own = given[0].value
+            bits = b.resize(own, ctypes.promoted(given[0].type).value, unsigned=True)
+            return Typed(b.resize(b.math("ctpop", bits), INT.value), INT)
+        type = _with_room(result, *given) if name in ("min", "max", "clamp") else result
+        arguments = [self.convert(argument, type) for argument in given]
         values = [argument.value for argument in arguments]
         match name:
             case "min" | "max":
-                return reduce(lambda x, y: self.extreme(name, x, y), arguments)
+                return self.convert(self.extreme(name, *arguments), result)
             case "clamp":
-                return self.extreme("min", self.extreme("max", *arguments[:2]), arguments[2])
+                raised = self.extreme("max", *arguments[:2])
+                return self.convert(self.extreme("min", raised, arguments[2]), result)
+            case "sign":
+                return self.sign(arguments[0])
+            case "imag":
+                return self.constant(0, result)
             case "abs" if not result.unsigned:
                 return Typed(b.math("absf" if result.kind == "real" else "absi", *values), result)
             case "arg":
@@ -239,9 +303,16 @@ class Body(Arithmetic):
                     values[0], values[1], ctypes.COMPLEX if result.bits == 32 else ctypes.DCOMPLEX
                 )
                 return Typed(b.pure("complex.abs", [pair.value], result.value), result)
-            case "abs" | "conj" | "switch" | "case":
+            case "abs" | "conj" | "real" | "switch" | "case":
                 return arguments[0]
         return Typed(b.pure(REAL_FUNCTIONS[name], values), result)
+
+    def sign(self, x: Typed) -> Typed:
+        """NaN stays."""
+        b, zero = self.build, self.constant(0, x.type)
+        rest = b.select(self.compare("==", x, zero), zero.value, x.value)
+        rest = b.select(self.compare("<", x, zero), -1, rest)
+        return Typed(b.select(self.compare(">", x, zero), 1, rest), x.type)
 
     def constrain(self, value: Typed, limit: Typed) -> Typed:
         b, zero = self.build, self.constant(0, value.type)
@@ -255,3 +326,16 @@ class Body(Arithmetic):
         kept = Typed(b.select(ok, value.value, zero.value), value.type)
         # The clamp changes nothing, but shows later passes the value's bounds.
         return self.extreme("max", self.extreme("min", kept, limit), zero)
+
+
+def _with_room(type: Type, *operands: Typed) -> Type:
+    """The type to compare or divide in. A count is not negative, so a signed one always does."""
+    narrow = type.kind == "integer" and type.bits < 64
+    signs_agree = not type.unsigned or all(
+        o.type.unsigned or isinstance(o, Count) for o in operands
+    )
+    return DINT if narrow and signs_agree and any(isinstance(o, Count) for o in operands) else type
+
+
+def _is_positive(divisor: Typed) -> bool:
+    return divisor.type.unsigned or (integer_of(divisor.value) or 0) > 0

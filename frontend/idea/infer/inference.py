@@ -213,6 +213,9 @@ class Inference:
                 return CLOCK_TYPES[node.part]
             case model.Read():
                 return self.facts(instance, node.variable).type
+            case model.Table():
+                types = [self._expression(instance, entry) for entry in node.samples]
+                return typing_rules.common_to(node.samples, types)
             case Member():
                 base = self._expression(instance, node.base)
                 return base and typing_rules.field(base, node.field, node.span)

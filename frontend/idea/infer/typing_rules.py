@@ -16,6 +16,7 @@ from idea.frontend.ctypes import (
     common,
     promoted,
 )
+from idea.frontend.expressions import Expr
 from idea.frontend.idea.builtins import COMPLEX_FUNCTIONS
 from idea.frontend.idea.parse.syntax import TABLE_HINT
 
@@ -74,6 +75,14 @@ def merged(a: Type, b: Type, span: Span) -> Type:
     return common(a, b)
 
 
+def common_to(entries: Sequence[Expr], types: Sequence[Type | None]) -> Type | None:
+    """Of a table's entries, as far as their types are known."""
+    total = None
+    for entry, type in zip(entries, types):
+        total = merged(total, type, entry.span) if total and type else total or type
+    return total
+
+
 def collapse(operator: str, term: Type, declared: Type | None, span: Span) -> Type:
     """The type in which a collapse accumulates."""
     operator = operator.removesuffix("=")
@@ -95,6 +104,15 @@ def stored(type: Type) -> Type:
 def require_convertible(source: Type, target: Type, span: Span) -> None:
     if source != target and "struct" in (source.kind, target.kind):
         raise CompileError("type", f"{source} cannot be converted to {target}", span)
+
+
+def require_fields(type: Type, count: int, span: Span) -> None:
+    if count != len(type.components):
+        raise CompileError("type", f"{type} has {len(type.components)} fields, not {count}", span)
+
+
+def require_ordered(what: str, span: Span, type: Type) -> None:
+    require(_ORDERED, what, span, type)
 
 
 def constructed(items: Sequence[Type], span: Span) -> Type:
@@ -120,9 +138,9 @@ def field(type: Type, name: str, span: Span) -> Type:
 
 def builtin(name: str, arguments: Sequence[Type], span: Span) -> Type:
     what = f"'{name}'"
-    if name in ("constrain", "switch", "case"):
+    if name in ("constrain", "switch", "case", "popcount"):
         require(_INTEGERS, what, span, *arguments)
-    elif name in (*COMPLEX_FUNCTIONS, "abs", "arg", "conj"):
+    elif name in (*COMPLEX_FUNCTIONS, "abs", "arg", "conj", "real", "imag"):
         require(_NUMBERS, what, span, *arguments)
     else:
         require(_ORDERED, what, span, *arguments)
@@ -130,8 +148,12 @@ def builtin(name: str, arguments: Sequence[Type], span: Span) -> Type:
     if name == "constrain" and not promoted(arguments[1]).unsigned:
         # It lies from 0 to a signed limit, so that `x(-constrain(d, 9))` does not wrap.
         return INTEGERS[type.bits, False]
-    if name in ("abs", "arg") and type.kind == "complex":
+    if name == "popcount":
+        return INT
+    if name in ("abs", "arg", "real", "imag") and type.kind == "complex":
         return type.part
+    if name in ("real", "imag", "sign"):
+        return type
     if name in ("abs", "conj", "min", "max", "clamp", "constrain", "switch", "case"):
         return type
     return WEAK if type.kind == "integer" else type

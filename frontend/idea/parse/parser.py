@@ -5,7 +5,16 @@ from collections.abc import Callable
 
 from idea.base.diagnostics import CompileError, Span
 from idea.frontend import ctypes
-from idea.frontend.expressions import Apply, Binary, Expr, ExpressionParser, Name, Unary
+from idea.frontend.expressions import (
+    Apply,
+    Binary,
+    Braces,
+    Expr,
+    ExpressionParser,
+    Name,
+    Number,
+    Unary,
+)
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.syntax import Statement, Target
 from idea.frontend.lexer import Lexicon, unquote
@@ -71,6 +80,12 @@ class Parser(ExpressionParser):
         if self.peek().kind == "number" and (match := _IMAGINARY.fullmatch(self.peek().text)):
             hint = f"name the imaginary unit, 'complex j = {{0, 1}};', and write '{match[1]} * j'"
             raise CompileError("syntax", "there are no imaginary literals", start, hint=hint)
+        if self.accept("{"):
+            items = [] if self.at("}") else [self.expression()]
+            while self.accept(",") and not self.at("}"):
+                items.append(self.expression())
+            self.expect("}")
+            return Braces(self.since(start), items)
         if not self.at("["):
             return super().primary()
         parts = self.subscript()
@@ -323,12 +338,31 @@ class Parser(ExpressionParser):
             self.expect(";")
         return body
 
-    def equations(self, closer: str) -> list[syntax.Equation]:
-        equations = (
-            [] if self.at(closer) else self.separated(lambda: self.equation([self.target()]))
-        )
+    def equations(
+        self, closer: str, one: Callable[[], syntax.Equation] | None = None
+    ) -> list[syntax.Equation]:
+        one = one or (lambda: self.equation([self.target()]))
+        equations = [] if self.at(closer) else self.separated(one)
         self.expect(closer)
         return equations
+
+    def step(self) -> syntax.Equation:
+        """Only here are `k++`, `++k`, `k--` and `--k` what they are in C."""
+        operator, start = self.increment(), self.position
+        target = self.target()
+        operator = operator or self.increment()
+        if operator is None:
+            return self.equation([target])
+        end, self.position = self.position, start
+        old, self.position = self.postfix(), end
+        value = Binary(old.span, operator, old, Number(old.span, "1"))
+        return syntax.Equation(target.span, [target], "=", value)
+
+    def increment(self) -> str | None:
+        if not self.at("+", "-") or self.peek(1).text != self.peek().text:
+            return None
+        self.advance()
+        return self.advance().text
 
     def loop(self) -> Statement:
         keyword = self.advance()
@@ -345,7 +379,7 @@ class Parser(ExpressionParser):
             raise CompileError("syntax", message, keyword.span, hint=hint)
         starts, condition = self.equations(";"), self.expression()
         self.expect(";" if keyword.text == "for" else ")")
-        steps = self.equations(")") if keyword.text == "for" else []
+        steps = self.equations(")", self.step) if keyword.text == "for" else []
         body = [*self.statement(), *steps]
         return syntax.Loop(keyword.span, starts, condition, body, tests_first=True, steps=steps)
 

@@ -11,10 +11,7 @@ from idea.frontend.expressions import Apply, Expr, Name
 TypeName = Type | Name
 """A built-in type, or the name of a struct."""
 
-TABLE_HINT = (
-    "a table is an input, 'float h[k]', or an equation over a range,"
-    " 'h[k] = k == 0 ? 1 : k == 1 ? 2 : 3;'"
-)
+TABLE_HINT = "a table is in braces, with a range on the left: 'h[k] = {1, 2, 3};'"
 
 
 @dataclass(eq=False)

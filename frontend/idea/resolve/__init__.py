@@ -13,7 +13,7 @@ from idea.base.diagnostics import CompileError, Span
 from idea.frontend import ctypes
 from idea.frontend.expressions import Apply, Name
 from idea.frontend.idea import model
-from idea.frontend.idea.builtins import TIMERS, TIMERS_FILE
+from idea.frontend.idea.builtins import REAL_TRANSFORMS, TIMERS, TIMERS_FILE
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.parser import Parser
@@ -47,6 +47,8 @@ class _Resolver:
     resolved: dict[tuple[syntax.Function, Variant], model.Function] = field(default_factory=dict)
     calling: list[syntax.Function] = field(default_factory=list)
     transforms: dict[str, syntax.Function] = field(default_factory=dict)
+    real_transforms: dict[Span, syntax.Function] = field(default_factory=dict)
+    """A copy for each call, all of which has the call's place."""
 
     @property
     def statements(self) -> Statements:
@@ -60,6 +62,8 @@ class _Resolver:
 
     def scope_around(self, source: syntax.Function) -> Scope:
         """The built-in timers see the clock, and none of the program's names."""
+        if source in self.real_transforms.values():
+            return Scope(self.top.function).inner()
         if source.span.file != TIMERS_FILE:
             return self.top
         parts = enumerate(("clock_now", "clock_steps", "clock_rate"))
@@ -117,6 +121,10 @@ class _Resolver:
             return meaning
         if name.name in TIMERS:
             return next(source for source in self.timers if source.name == name.name)
+        if name.name in REAL_TRANSFORMS:
+            if name.span not in self.real_transforms:
+                self.real_transforms[name.span] = _real_transform(name)
+            return self.real_transforms[name.span]
         if name.name not in self.transforms:
             span = name.span
             signal, result = (syntax.Target(span, n, dimensions=[[Name(span, "n")]]) for n in "xy")
@@ -138,6 +146,12 @@ class _Resolver:
             self.calling.append(source)
             limits.NESTING.check(len(self.calling), source.span)
             scope = Scope(model.Function(source.name, source.span), self.scope_around(source))
+            if source in self.real_transforms.values():
+                scope.function.takes_reals = source.name == "rfft"
+                if variant.dynamic:
+                    message = f"'{source.name}' takes an array of fixed size"
+                    hint = "'fft' and 'ifft' take variable arrays"
+                    raise CompileError("range", message, source.span, hint=hint)
             self.inputs(scope, source, variant)
             self.body(scope, source)
             self.calling.pop()
@@ -241,6 +255,13 @@ class _Resolver:
             model.Foreign(source.span, source.name, is_kernel, inputs, function.outputs)
         )
         self.statements.resolve_sizes(scope)
+
+
+def _real_transform(name: Name) -> syntax.Function:
+    parser = Parser((Path(__file__).parents[1] / "real_transforms.idea").read_text(), TIMERS_FILE)
+    parser.tokens = [token._replace(span=name.span) for token in parser.tokens]
+    functions = (s for s in parser.program() if isinstance(s, syntax.Function))
+    return next(function for function in functions if function.name == name.name)
 
 
 def _is_unsized(over: Range) -> bool:

@@ -247,11 +247,12 @@ class Expressions:
         one = model.Literal(span, 1, ctypes.INT)
         if self.parts.counter is None:
             counter = self.parts.counter = self.place.scope.new_variable(
-                "firings", span, self.place.members, ctypes.INT
+                "firings", span, self.place.members, ctypes.DINT
             )
             before = replace(model.read_whole(counter, span), time=Unary(span, "-", one))
             self.place.define(counter, Binary(span, "+", before, one), span)
-        return Binary(span, "-", model.read_whole(self.parts.counter, span), one)
+        count = model.read_whole(self.parts.counter, span)
+        return model.FiringCount(span, Binary(span, "-", count, one))
 
 
 def check_arity(name: str, arity: int, call: Apply) -> None:

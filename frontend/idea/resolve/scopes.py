@@ -10,13 +10,13 @@ from idea.base import limits
 from idea.base.diagnostics import CompileError, Span
 from idea.frontend import ctypes
 from idea.frontend.ctypes import Type
-from idea.frontend.expressions import Apply, Binary, Expr, Name, Number, Unary
+from idea.frontend.expressions import Apply, Binary, Braces, Expr, Name, Number, Unary
 from idea.frontend.idea import model
-from idea.frontend.idea.builtins import BUILTIN_NAMES
+from idea.frontend.idea.builtins import BUILTIN_NAMES, REAL_TRANSFORMS
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.parser import TYPE_WORDS, is_name
-from idea.frontend.idea.resolve import hints
+from idea.frontend.idea.resolve import hints, tables
 
 
 class Ambiguous(NamedTuple):
@@ -122,6 +122,9 @@ class Scope:
     """Those directly in this scope."""
     steps: frozenset[syntax.Equation] = frozenset()
     """In a loop: the equations that move it towards its end."""
+
+    layouts: dict[syntax.Target, tables.Layout] = field(default_factory=dict)
+    """Of the equations whose right side is a table."""
 
     @property
     def is_top(self) -> bool:
@@ -283,8 +286,15 @@ class Scope:
             for target in _targets(statement):
                 definitions.setdefault(target.name, []).append(Definition(target, path, statement))
         self._add_ranges([s for s, _ in flat if isinstance(s, syntax.RangeDefinition)])
+        # An undeclared range takes its size from an input's shape, a table or a call's result.
+        for (target, _, statement), *others in definitions.values() if self.is_top else ():
+            if isinstance(statement, syntax.Declaration) and not others:
+                self._add_undeclared_ranges(target)
         for same_name in definitions.values():
-            self._add_implied_ranges(same_name)
+            self._add_tables(same_name)
+        for target, _, statement in (d for same_name in definitions.values() for d in same_name):
+            if isinstance(statement, syntax.Equation) and self._has_own_size(statement.value):
+                self._add_undeclared_ranges(target)
         for name, same_name in definitions.items():
             self._add_variable(name, same_name)
 
@@ -335,19 +345,53 @@ class Scope:
             return size.arguments[1] if len(size.arguments) == 2 else None
         return None
 
-    def _add_implied_ranges(self, definitions: Sequence[Definition]) -> None:
-        """An undeclared range takes its size from an input's shape, or from a call's result."""
-        for target, _, statement in definitions:
-            is_input = isinstance(statement, syntax.Declaration) and len(definitions) == 1
-            value = statement.value if isinstance(statement, syntax.Equation) else None
-            is_call = isinstance(value, Apply) and isinstance(value.base, Name)
-            if is_call and isinstance(value, Apply) and isinstance(value.base, Name):
-                is_call = isinstance(self.find(value.base.name), syntax.Function)
-            if not (is_call or (is_input and self.is_top)):
+    def _has_own_size(self, value: Expr) -> bool:
+        if not (isinstance(value, Apply) and isinstance(value.base, Name)):
+            return False
+        meaning = self.find(value.base.name)
+        return isinstance(meaning, syntax.Function) or (
+            meaning is None and value.base.name in REAL_TRANSFORMS
+        )
+
+    def _add_undeclared_ranges(self, target: syntax.Target) -> None:
+        for node in (node for group in target.dimensions for node in group):
+            if isinstance(node, Name) and self.find(node.name) is None:
+                self.add(node.name, self.new_range(node.name, node.span))
+
+    def _add_tables(self, definitions: Sequence[Definition]) -> None:
+        values = {d.target: value for d in definitions if (value := _value(d)) is not None}
+        update = self.updates.get(definitions[0].target.name)
+        for target, braces in values.items():
+            if not isinstance(braces, Braces) or not target.dimensions:
                 continue
-            for node in (node for group in target.dimensions for node in group):
-                if isinstance(node, Name) and self.find(node.name) is None:
-                    self.add(node.name, self.new_range(node.name, node.span))
+            declared = [self.type(d.target) for d in definitions]
+            declared += [update.typed_as.declared] if update and update.typed_as else []
+            type = next(filter(None, declared), None)
+            borrows = update is not None or not all(isinstance(v, Braces) for v in values.values())
+            if self._is_constructor(braces, target.dimensions[-1], type, borrows):
+                continue
+            if (layout := tables.layout_of(braces, target, type)) is not None:
+                self.layouts[target] = layout
+                for (node, *rest), size in zip(reversed(target.dimensions), layout.shape[::-1]):
+                    if isinstance(node, Name) and not rest and self.find(node.name) is None:
+                        made = self.new_range(node.name, node.span)
+                        made.literal, made.listed = size, True
+                        self.add(node.name, made)
+
+    def _is_constructor(
+        self, braces: Braces, last: Sequence[Expr], type: Type | None, borrows: bool
+    ) -> bool:
+        """Where no complex or struct type is declared, but the braces can build one all the same.
+        With `borrows`, other equations may give the variable its type."""
+        meanings = [self.find(node.name) for node in last if isinstance(node, Name)]
+        if not all(isinstance(m, Range) and not m.listed for m in meanings):
+            return False
+        if tables.is_plain_pair(braces) and (type is None or tables.mentions(braces, last)):
+            return True
+        structs = (
+            m.type for s in self.outwards() for m in s.names.values() if isinstance(m, Struct)
+        )
+        return type is None and borrows and any(tables.builds(braces, t) for t in structs)
 
     def _add_variable(self, name: str, all_mentions: Sequence[Definition]) -> None:
         declarations = [d for d in all_mentions if isinstance(d.statement, syntax.Declaration)]
@@ -428,6 +472,13 @@ def _targets(statement: syntax.Statement) -> list[syntax.Target]:
         case syntax.Loop():
             return [start.targets[0] for start in statement.starts]
     return []
+
+
+def _value(definition: Definition) -> Expr | None:
+    target, _, statement = definition
+    if isinstance(statement, syntax.Loop):
+        return next(start.value for start in statement.starts if start.targets[0] is target)
+    return statement.value if isinstance(statement, syntax.Equation) else None
 
 
 def _unknown(what: str, name: Name, hint: str | None) -> CompileError:

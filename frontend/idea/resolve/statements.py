@@ -5,11 +5,22 @@ from dataclasses import dataclass, replace
 
 from idea.base.diagnostics import CompileError, Span
 from idea.frontend import ctypes
-from idea.frontend.expressions import Apply, Binary, Expr, Name, Number, String, Ternary, Unary
+from idea.frontend.expressions import (
+    Apply,
+    Binary,
+    Braces,
+    Expr,
+    Name,
+    Number,
+    String,
+    Ternary,
+    Unary,
+)
 from idea.frontend.idea import model
 from idea.frontend.idea.model import Range, Variable, free_ranges, read_whole
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.parser import is_name
+from idea.frontend.idea.resolve import tables
 from idea.frontend.idea.resolve.calls import Calls
 from idea.frontend.idea.resolve.expressions import Expressions, Place
 from idea.frontend.idea.resolve.machines import Machines
@@ -68,6 +79,8 @@ class Statements:
         elif len(variables) > 1:
             message = "only a call of a function can set several variables"
             raise CompileError("type", message, source.value.span)
+        elif isinstance(source.value, Braces):
+            values = [self.braces(expressions, source.targets[0], source.value)]
         else:
             values = [expressions.resolve(source.value)]
         for target, variable, (indices, time), value in zip(
@@ -78,6 +91,17 @@ class Statements:
             equation.anchor = expressions.parts.anchor
             self.find_collapsed(equation, is_step=source in scope.steps)
             _match_dimensions(scope, target, variable)
+
+    def braces(self, expressions: Expressions, target: syntax.Target, braces: Braces) -> Expr:
+        scope = expressions.place.scope
+        layout = next((s.layouts[target] for s in scope.outwards() if target in s.layouts), None)
+        if layout is None:
+            return expressions.resolve(braces)
+        groups = target.dimensions[-len(layout.shape) :]
+        for group, length in zip(groups, layout.shape):
+            _require_length(scope, scope.dimension(group), length, braces.span)
+        indices = [Expressions.comma([expressions.resolve(node) for node in g]) for g in groups]
+        return tables.resolve_table(braces, layout, indices, expressions.resolve)
 
     def find_collapsed(self, equation: model.Equation, *, is_step: bool) -> None:
         name = equation.target.name
@@ -319,6 +343,19 @@ def _require_no_ranges(value: Expr, what: str, allowed: Sequence[Range] = ()) ->
                 f" its size is '#{node.range.name}'"
             )
             raise CompileError("range", f"{what} cannot have a free range", node.span, hint=hint)
+
+
+def _require_length(scope: Scope, over: Range, length: int, span: Span) -> None:
+    if over.slack is not None:
+        raise CompileError("range", f"a list cannot fill the dynamic range '{over.name}'", span)
+    message = f"the list has length {{}}, but '{over.name}' has size {{}}"
+    if over.literal is None:
+        listed = scope.new_range(over.name, span)
+        listed.literal = length
+        scope.function.agreements.append((span, listed, over, message))
+    elif over.literal != length:
+        notes = [(over.span, "it gets that size here")]
+        raise CompileError("range", message.format(length, over.literal), span, notes=notes)
 
 
 def _left_side(scope: Scope, target: syntax.Target) -> tuple[list[list[Range]], list[Range]]:

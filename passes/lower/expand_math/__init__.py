@@ -10,18 +10,20 @@ from idea.dialects.builder import Build
 from idea.dialects.module import target_of
 from idea.passes.base import Pass, Stage, functions
 from idea.passes.lower.expand_math import rounding
-from idea.passes.lower.expand_math.exponential import cosh, exp, sinh, tanh
+from idea.passes.lower.expand_math.exponential import cosh, exp, exp2, expm1, sinh, tanh
 from idea.passes.lower.expand_math.inverse_trigonometric import acos, asin, atan, atan2
 from idea.passes.lower.expand_math.library import Formula, Library
-from idea.passes.lower.expand_math.logarithm import log, log2, log10
+from idea.passes.lower.expand_math.logarithm import log, log1p, log2, log10
 from idea.passes.lower.expand_math.power import power
 from idea.passes.lower.expand_math.remainder import fmod
+from idea.passes.lower.expand_math.special import cbrt, erf, sinc
 from idea.passes.lower.expand_math.trigonometric import cos, sin, tan
 from idea.passes.rewriting import replace, walk
 
 FORMULAS: dict[str, Formula] = {
     **{f"math.{f.__name__}": f for f in (exp, sinh, cosh, tanh, log, log2, log10)},
     **{f"math.{f.__name__}": f for f in (sin, cos, tan, asin, acos, atan)},
+    **{f"math.{f.__name__}": f for f in (exp2, expm1, log1p, cbrt, erf, sinc)},
     "math.atan2": atan2,
     "math.powf": power,
     "arith.remf": fmod,

@@ -32,15 +32,39 @@ def _scale(x: Term, exponent: Term) -> Term:
     return x * power_of_two(half) * power_of_two(exponent - half)
 
 
+def _remainder(x: Term) -> tuple[Term, Term]:
+    """k, and x - k ln 2."""
+    exponent, rough, multiple = _reduce(x)
+    return exponent, multiply_add(multiple, -LN2_PIECES[x.format.width][1], rough)
+
+
+def _less_one(rest: Term) -> Term:
+    """exp(rest) - 1, up to half of ln 2."""
+    return multiply_add(rest * rest, polynomial(rest, EXP), rest)
+
+
 def _unscaled(x: Term) -> tuple[Term, Term]:
     """m and k, such that exp(x) = m 2^k."""
-    exponent, rough, multiple = _reduce(x)
-    rest = multiply_add(multiple, -LN2_PIECES[x.format.width][1], rough)
-    return multiply_add(rest * rest, polynomial(rest, EXP), rest) + 1, exponent
+    exponent, rest = _remainder(x)
+    return _less_one(rest) + 1, exponent
 
 
 def exp(x: Term) -> Term:
     return _scale(*_unscaled(x))
+
+
+def exp2(x: Term) -> Term:
+    limit = 1.5 * _SATURATED[x.format.width]
+    x = x.at_most(limit).at_least(-limit)
+    multiple, exponent = nearest_multiple(x, 1)
+    return _scale(_less_one((x - multiple) * float(LN2)) + 1, exponent)
+
+
+def expm1(x: Term) -> Term:
+    """(m - 2^-k) 2^k, for exp(x) = m 2^k. Past the clamps, the smaller term no longer counts."""
+    exponent, rest = _remainder(x.at_least(-40))
+    offset = 1 - power_of_two(0 - exponent.at_most(64))
+    return _scale(_less_one(rest) + offset, exponent).math("copysign", x)
 
 
 def exp_of_sum(x: Term, tail: Term) -> Term:

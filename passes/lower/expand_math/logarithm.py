@@ -43,6 +43,14 @@ def log(x: Term) -> Term:
     return _with_special_cases(x, multiply_add(exponent, ln2, small))
 
 
+def log1p(x: Term) -> Term:
+    """What the rounding of 1 + x loses counts by the slope of the logarithm."""
+    whole = x + 1
+    rough = log(whole)
+    usual = rough + (x - (whole - 1)) / whole
+    return where((whole > 0) & (whole < math.inf), usual.math("copysign", x), rough)
+
+
 def _scaled_log1p(f: Term, factor: Fraction) -> Term:
     high, low = pieces(factor, f.format.precision, f.format.precision)
     return multiply_add(f, high, multiply_add(_shortfall(f), -high, f * low))

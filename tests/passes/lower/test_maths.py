@@ -33,15 +33,33 @@ def round_away(x: Array) -> Array:
     return np.copysign(np.abs(whole) + (np.abs(x - whole) >= 0.5), x)
 
 
+def erf(x: Array) -> Array:
+    """A series with no cancellation, which by 7 has reached 1."""
+    near = np.clip(x, -7, 7)
+    term = total = near
+    for odd in range(3, 300, 2):
+        term = term * 2 * near * near / odd
+        total = total + term
+    return total * np.exp(-near * near) * 2 / np.sqrt(np.arccos(x.dtype.type(-1)))
+
+
+def sinc(x: Array) -> Array:
+    whole, pi = np.rint(x), np.arccos(x.dtype.type(-1))
+    return np.where(x == 0, 1, np.sin(pi * (x - whole)) * (1 - whole % 2 * 2) / (pi * x) + 0)
+
+
 REFERENCES: dict[str, Callable[..., Array]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sin", "cos", "tan")},
     **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "floor", "ceil", "fmod")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
+    **{name: getattr(np, name) for name in ("exp2", "expm1", "log1p", "cbrt", "trunc")},
+    "erf": erf,
+    "sinc": sinc,
     "pow": np.power,
     "round": round_away,
 }
 BINARY = ("atan2", "pow", "fmod")
-EXACT = ("floor", "ceil", "round", "fmod")
+EXACT = ("floor", "ceil", "round", "trunc", "fmod")
 DTYPES: dict[str, Any] = {"float": np.float32, "double": np.float64}
 WIDER: dict[str, Any] = {"float": np.float64, "double": np.longdouble}
 MOST_ULP = 4
@@ -237,7 +255,7 @@ def test_results_that_users_count_on_are_exact(type: str, cpu: str, strict: bool
         actual = evaluate(dict(zip("pq" if name in BINARY else "x", arguments)), type, cpu, strict)
         np.testing.assert_array_equal(actual[name], np.asarray(wanted, dtype), name)
 
-    for name in ("exp", "cos", "cosh"):
+    for name in ("exp", "cos", "cosh", "sinc"):
         check(name, [1], [0])
     check("sin", [1, -1], [np.pi / 2, -np.pi / 2])
     check("cos", [-1, 1], [np.pi, 2 * np.pi])
@@ -248,6 +266,8 @@ def test_results_that_users_count_on_are_exact(type: str, cpu: str, strict: bool
 
     twos = np.arange(info.minexp - info.nmant * strict, info.maxexp)
     check("log2", twos, np.ldexp(1.0, twos))
+    check("exp2", np.ldexp(1.0, twos), twos)
+    check("cbrt", np.arange(-255, 256), np.arange(-255, 256) ** 3)
     check("pow", np.ldexp(1.0, twos), np.full(twos.size, 2), twos)
     tens = range(math.ceil(math.log10(info.tiny)), int(math.log10(info.max)) + 1)
     check("log10", tens, [float(f"1e{n}") for n in tens])

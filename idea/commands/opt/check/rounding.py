@@ -14,7 +14,9 @@ from idea.dialects.types import dtype_of, is_real
 _CONTRACTED = {f"arith.{name}f" for name in ("add", "sub", "mul", "div")}
 _CONTRACTED |= {f"complex.{name}" for name in ("add", "sub", "mul")}
 _APPROXIMATED = {f"complex.{name}" for name in ("div", "exp", "sqrt", "pow", "abs", "angle")}
-_EXACT_MATHS = {f"math.{name}" for name in ("absf", "absi", "sqrt", "floor", "ceil", "round")}
+_EXACT_MATHS = {
+    f"math.{name}" for name in ("absf", "absi", "sqrt", "floor", "ceil", "round", "trunc", "ctpop")
+}
 _EPSILONS = 8
 """The least error that an op is given: twice what a maths function may have."""
 
