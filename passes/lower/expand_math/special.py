@@ -15,7 +15,7 @@ _ERF_IS_ONE = {32: 4, 64: 6}
 def erf(x: Term) -> Term:
     size = abs(x).at_most(_ERF_IS_ONE[x.format.width])
     square = size * size
-    small = multiply_add(size, polynomial(square, ERF), size)
+    small = size * (polynomial(square, ERF) + 1)
     large = multiply_add(-exp(-square), polynomial((size - 2) / (size + 2), ERFC), 1)
     return where(size < 1, small, large).math("copysign", x)
 
