@@ -1,5 +1,6 @@
 """Expression trees, and the precedence-climbing parser that every language extends."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import ClassVar, TypeVar
 from idea.base import limits
 from idea.base.diagnostics import CompileError, Span
 from idea.frontend.lexer import Lexicon, Token, unquote
+from idea.frontend.tally import Tally
 
 _Item = TypeVar("_Item")
 
@@ -107,9 +109,14 @@ class ExpressionParser:
     PREFIXES: ClassVar[frozenset[str]]
     POWER_HINT: ClassVar[str | None] = None
 
-    def __init__(self, text: str, file: str) -> None:
+    def __init__(self, text: str, file: str, earlier_tokens: int = 0) -> None:
+        """`earlier_tokens` are those of the program's other files."""
         limits.SOURCE_SIZE.check(len(text), Span(file, 1, 1))
-        self.tokens = list(self.LEXICON.tokens(text, file))
+        room = max(limits.TOKENS.most - earlier_tokens, 0)
+        self.tokens = list(itertools.islice(self.LEXICON.tokens(text, file), room + 1))
+        if self.tokens[-1].kind != "end":
+            raise limits.TOKENS.error(self.tokens[-1].span)
+        self.tally = Tally()
         self.position = 0
         self._depth = 0
         self._precedence: Mapping[str, int] = {
@@ -117,7 +124,10 @@ class ExpressionParser:
         }
 
     def peek(self, ahead: int = 0) -> Token:
-        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+        try:
+            return self.tokens[self.position + ahead]
+        except IndexError:
+            return self.tokens[-1]
 
     def advance(self) -> Token:
         token = self.peek()
@@ -180,6 +190,7 @@ class ExpressionParser:
             condition = self.binary()
             if not self.accept("?"):
                 return condition
+            self.tally.add(condition.span, operators=1)
             yes = self.expression()
             self.expect(":")
             no = self.expression()
@@ -191,6 +202,7 @@ class ExpressionParser:
             operator = self.advance()
             terms += 1
             limits.TERMS.check(terms, operator.span)
+            self.tally.add(operator.span, operators=1)
             right = self.binary(level + 1)
             left = Binary(self.since(left.span), operator.text, left, right)
         return left
@@ -208,6 +220,9 @@ class ExpressionParser:
         while self.at("[", "(", "."):
             count += 1
             limits.NESTING.check(count, self.peek().span)
+            self.tally.add(node.span, operators=1)
+            if isinstance(node, Name) and self.at("("):
+                self.tally.applied.append((node.name, node.span))
             node = self.suffix(node)
         return node
 

@@ -69,6 +69,9 @@ class Lexicon:
         while position < len(text):
             match = self._pattern.match(text, position)
             word = match.group() if match else text[position]
+            if word == " ":
+                position += 1
+                continue
             span = Span(file, line, position - line_start + 1, len(word))
             if match is None and word == '"' and self.multiline_strings:
                 raise CompileError("syntax", "this quote is never closed", span)

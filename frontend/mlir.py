@@ -4,9 +4,11 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation
 from xdsl.utils.exceptions import DiagnosticException, ParseError
 
+from idea.base import limits
 from idea.base.diagnostics import CompileError, Span
 from idea.dialects.context import new_context
 from idea.dialects.text import Parser
+from idea.frontend.mlir_limits import check_text
 from idea.frontend.settings import Settings
 from idea.frontend.sources import Sources
 
@@ -34,9 +36,13 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
     def span_at(offset: int) -> Span:
         return Span(file, text.count("\n", 0, offset) + 1, offset - text.rfind("\n", 0, offset))
 
+    check_text(text, span_at)
     try:
         parser = _Parser(text, file)
         module = parser.parse_module()
+    except RecursionError:
+        # A long affine expression nests without brackets.
+        raise limits.IR_NESTING.error(span_at(parser.pos)) from None
     except ParseError as error:
         raise CompileError("syntax", error.msg, span_at(error.span.start)) from None
     for op in module.walk(region_first=True):

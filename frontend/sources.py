@@ -7,6 +7,8 @@ from pathlib import Path
 from idea.base import limits
 from idea.base.diagnostics import CompileError, IdeaWarning, Span
 
+_MOST_BYTES = max(4 * limits.SOURCE_SIZE.most + 4, limits.IR_SIZE.most)
+
 
 @dataclass
 class Sources:
@@ -32,11 +34,13 @@ class Sources:
         start = Span(str(path), 1, 1)
         try:
             with path.open("rb") as file:
-                data = file.read(4 * limits.SOURCE_SIZE.most + 4)
+                data = file.read(_MOST_BYTES + 1)
         except OSError as error:
             raise CompileError(
                 "name", f"cannot read '{path}': {error.strerror}", wanted_at
             ) from None
+        if len(data) > _MOST_BYTES:
+            raise (limits.IR_SIZE if path.suffix == ".mlir" else limits.SOURCE_SIZE).error(start)
         try:
             self.add(str(path), decode(data))
         except UnicodeDecodeError:

@@ -11,6 +11,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from idea.base import progress
 from idea.base.diagnostics import IdeaError, InternalError
 
 if TYPE_CHECKING:
@@ -153,9 +154,12 @@ def run_passes(
     after: Callable[[ModulePass], None] | None = None,
 ) -> None:
     """A failure that is not the program's fault names the pass."""
-    for one in passes:
+    for number, one in enumerate(passes, 1):
         try:
-            one.apply(context, module)
+            with progress.stage(
+                one.name + f" (pass {number} of {len(passes)})" * (len(passes) > 1)
+            ):
+                one.apply(context, module)
             if after is not None:
                 after(one)
         except IdeaError:

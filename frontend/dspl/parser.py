@@ -44,6 +44,7 @@ class Parser(ExpressionParser):
         with self.nested():
             if self.at("{") and not self.at_complex():
                 return self.block()
+            self.tally.add(self.peek().span, statements=not self.at(";"))
             if self.accept("if"):
                 condition, yes = self.condition(), self.statement()
                 return syntax.If(condition, yes, self.statement() if self.accept("else") else None)

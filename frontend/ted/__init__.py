@@ -21,6 +21,7 @@ from idea.frontend.ted.expressions import Shared
 from idea.frontend.ted.instances import Elaboration, Instance
 from idea.frontend.ted.parser import Parser
 from idea.frontend.ted.ports import add_traces, connect_ports
+from idea.frontend.ted.sizes import Sizes
 
 
 def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
@@ -38,7 +39,7 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
     def elaborate(module: syntax.Module) -> Instance:
         op = timed.DesignOp(module.name, settings.period)
         op.location = location_of(module.span)
-        whole = Elaboration(Design(op), modules, shared)
+        whole = Elaboration(Design(op), modules, shared, sizes)
         everywhere = Instance(whole, outside, None)
         top = Instance(whole, module, everywhere)
         for instance in (everywhere, top):
@@ -48,7 +49,14 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
         whole.design.drivers.warn_of_conflicts(sources)
         return top
 
-    top = elaborate(_top(modules, settings.top))
+    chosen, sizes, others = _top(modules, settings.top), Sizes(outside, modules), []
+    sizes.add(chosen, is_compiled=True)
+    # The other modules are checked too, if they can stand alone.
+    for module in reversed(listed):
+        if not sizes.has_reached(module) and all(generic.value for generic in module.generics):
+            sizes.add(module, is_compiled=False)
+            others.append(module)
+    top = elaborate(chosen)
     program = stream.ProgramOp()
     connect_ports(top, b := Build(program.body.block), settings)
     if settings.hold:
@@ -59,13 +67,8 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
         add_traces(top)
     top.design.finish()
     b.insert(top.design.op)
-    # The other modules are checked too, if they can stand alone.
-    reached = top.whole.reached
-    for module in reversed(listed):
-        if module.name not in reached and all(generic.value for generic in module.generics):
-            other = elaborate(module)
-            other.design.finish()
-            reached |= other.whole.reached
+    for module in others:
+        elaborate(module).design.finish()
     return ModuleOp([program])
 
 

@@ -27,14 +27,12 @@ class _Returned(Exception):
 
 
 def evaluate(around: Expressions, node: Expr, want: Type | None) -> Known:
-    design = around.m.design
-    scratch, size = design.task(Kind.INITIAL, node.span), design.size
+    scratch = around.m.design.task(Kind.INITIAL, node.span)
     try:
         value = _Constants(scratch, around.scope, around.shared).value(node, want)
     except (_Broke, _Returned):
         raise _not_constant(node.span) from None
     scratch.task.erase()
-    design.size = size
     assert isinstance(value, Known)
     return value
 
@@ -52,7 +50,6 @@ class _Constants(Statements):
     def run(self, node: Expr, want: Type | None = None) -> Value | None:
         self._steps += 1
         limits.EVALUATION.check(self._steps, node.span)
-        self.m.design.size = 0
         value = super().run(node, want)
         if isinstance(node, Name) and self.scope.holder(node.name) not in self._locals:
             meaning = self.scope.find(node.name, node.span)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from xdsl.dialects.builtin import IntegerAttr, i64
 from xdsl.ir import SSAValue
 
-from idea.base import limits
 from idea.base.diagnostics import Span
 from idea.dialects import ranges, timed
 from idea.dialects.builder import Build
@@ -53,19 +52,12 @@ class Design:
         self.tasks: list[Memory] = []
         self.grain = self.period
         """Every time at which something happens is a multiple of this."""
-        self.size = 0
         self._tables: dict[tuple[int, ...], SSAValue] = {}
         self._probes: dict[Signal, Signal] = {}
         self.reports = Reports(self.b)
         self.drivers = Drivers()
 
-    def grow(self, span: Span, ops: int = 4) -> None:
-        """Instances and calls are written out, so a small source can stand for a huge design."""
-        self.size += ops
-        limits.INLINED_SIZE.check(self.size, span)
-
     def signal(self, name: str, type: Type, span: Span) -> Signal:
-        self.grow(span)
         self.b.location = location_of(span)
         op = self.b.insert(timed.SignalOp(name, self.b.constant(type.words)))
         self.signals.append(Signal(type, op))

@@ -15,6 +15,7 @@ from idea.frontend.ted import syntax
 from idea.frontend.ted.design import Design, Signal
 from idea.frontend.ted.expressions import Shared
 from idea.frontend.ted.scopes import Callee, Meaning, Scope, Variable
+from idea.frontend.ted.sizes import Sizes
 from idea.frontend.ted.statements import Statements
 from idea.frontend.ted.types import BIT, NAMED, Struct, field_count, require_storable
 from idea.frontend.ted.values import Known, Place
@@ -28,7 +29,7 @@ class Elaboration:
     design: Design
     modules: Mapping[str, syntax.Module]
     shared: Shared
-    reached: set[str] = field(default_factory=set)
+    sizes: Sizes
     named: list[tuple[str, Signal]] = field(default_factory=list)
     """Each signal under every path that it has, from the top module down."""
 
@@ -45,7 +46,6 @@ class Instance(Scope):
         self.whole, self.design, self.module, self.parent = whole, whole.design, module, parent
         self.path: tuple[str, ...] = (*parent[0].path, parent[1].name) if parent else ()
         self.connections = {p.name: e for p, e in parent[1].connections} if parent else {}
-        whole.reached.add(module.name)
         for item in (*module.generics, *module.items):
             if isinstance(item, _NAMED):
                 self.declare(item.name, item.span, partial(self._meaning, item))
@@ -161,7 +161,6 @@ class Instance(Scope):
                 raise CompileError("name", f"the module '{name}' contains itself", item.module.span)
             around = around.parent[0] if around.parent else None
         limits.NESTING.check(len(self.path), item.span)
-        self.design.grow(item.span)
         if len(item.arguments) > (count := len(modules[name].generics)):
             message = f"'{name}' has {count} generics, but is given {len(item.arguments)}"
             raise CompileError("type", message, item.arguments[count].span)
@@ -202,12 +201,21 @@ class Instance(Scope):
 
     def check_functions(self) -> None:
         """Those that nothing calls would otherwise go unchecked."""
-        for meaning in list(self.meanings.values()):
+        meanings, sizes, called = (
+            [*self.meanings.values()],
+            self.whole.sizes,
+            self.whole.shared.called,
+        )
+        unused = [m for m in meanings if isinstance(m, Callee) and m.definition not in called]
+        # The largest first, which checks those that it calls.
+        for callee in sorted(unused, key=lambda one: -sizes.of_function(one.definition)):
+            if callee.definition not in called:
+                sizes.add_unused(callee.definition)
+                with self.scratch(span := callee.definition.span) as code:
+                    code.inline(callee, [*map(code.m.zeros, code.parameter_types(callee))], span)
+        for meaning in meanings:
             if isinstance(meaning, Instance):
                 meaning.check_functions()
-            elif isinstance(meaning, Callee) and meaning.definition not in self.whole.shared.called:
-                with self.scratch(span := meaning.definition.span) as code:
-                    code.inline(meaning, [*map(code.m.zeros, code.parameter_types(meaning))], span)
 
     def _whole_signal(self, node: Expr) -> Signal | None:
         """The signal that an expression names, if it does nothing more."""

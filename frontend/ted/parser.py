@@ -64,6 +64,11 @@ class Parser(ExpressionParser):
     LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
     PREFIXES = frozenset("!~-")
 
+    def __init__(self, text: str, file: str) -> None:
+        super().__init__(text, file)
+        self._parsed: dict[int, tuple[Expr, int]] = {}
+        """A block that turned out to start an expression, and its end, by where it starts."""
+
     def file(self) -> tuple[Module, list[Module]]:
         """What stands outside the modules, and the modules."""
         outside, modules = Module(self.peek().span, ""), []
@@ -145,6 +150,7 @@ class Parser(ExpressionParser):
             return syntax.TypeName(self.since(first), name, width)
 
     def item(self) -> Expr:
+        self.tally.add(self.peek().span, statements=1)
         if self.at(*syntax.PORTS, "let", "const"):
             role = self.advance().text
             declared = self.typed(role) if role in syntax.PORTS else self.binding(role)
@@ -244,6 +250,7 @@ class Parser(ExpressionParser):
         first = self.peek().span
         if self.at(";"):
             return None
+        self.tally.add(first, statements=1)
         if self.at("let", "const"):
             return self.binding(self.advance().text)
         if self.accept("break"):
@@ -257,7 +264,7 @@ class Parser(ExpressionParser):
             goes_on = self.peek().text in (*self._precedence, "as", "@", "[", ".")
             if not goes_on or (self.at("-", "[") and not isinstance(node, Braces)):
                 return node
-            self.position = start
+            self._parsed[start], self.position = (node, self.position), start
         return self.assignment()
 
     def assignment(self) -> Expr:
@@ -313,6 +320,9 @@ class Parser(ExpressionParser):
         )
 
     def primary(self) -> Expr:
+        if self.position in self._parsed:
+            node, self.position = self._parsed.pop(self.position)
+            return node
         token = self.peek()
         if token.kind == "character":
             raise self.unexpected("an expression", "strings are in double quotes")

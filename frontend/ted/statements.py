@@ -16,6 +16,7 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import IntegerType, Signedness, StringAttr
 from xdsl.ir import Attribute, Block, Region, SSAValue
 
+from idea.base import limits
 from idea.base.diagnostics import CompileError, Span
 from idea.dialects import stream, timed
 from idea.frontend.expressions import Apply, Binary, Expr, Name, String, Subscript
@@ -25,6 +26,9 @@ from idea.frontend.ted.expressions import Shared
 from idea.frontend.ted.scopes import Callee, Scope
 from idea.frontend.ted.types import BIT, U32, U64, Type, common
 from idea.frontend.ted.values import Known, Memory, Place, Value, Word, integer_type
+
+_MARGIN = 32
+"""The levels of IR that lowering puts around and inside the body of a task."""
 
 
 class _Exit(IntEnum):
@@ -50,16 +54,18 @@ class Statements(Assignments):
     def __init__(self, memory: Memory, scope: Scope, shared: Shared, untimed: str = "") -> None:
         super().__init__(memory, scope, shared, untimed)
         self._guards, self.call = ExitStack(), _Call()
+        self._depth = _MARGIN
         self._is_dead = False
         """Every way here has gone through a `break`, a `return` or an endless loop."""
 
     @contextmanager
     def region(self) -> Iterator[None]:
         """The guards that an exit calls for last until the end of this."""
-        outer = self._guards
+        outer = self._guards, self._depth
+        self._depth += 1
         with ExitStack() as self._guards:
             yield
-        self._guards = outer
+        self._guards, self._depth = outer
 
     @cached_property
     def _exit(self) -> Place:
@@ -74,6 +80,8 @@ class Statements(Assignments):
         self._guard()
 
     def _guard(self) -> None:
+        self._depth += 1
+        limits.IR_NESTING.check(self._depth, self.m.span)
         self._guards.enter_context(self.b.when(self._exit_is(_Exit.NONE)))
 
     def loop_task(self, body: syntax.Block) -> None:
@@ -97,7 +105,6 @@ class Statements(Assignments):
         return value
 
     def run(self, node: Expr, want: Type | None = None) -> Value | None:
-        self.m.design.grow(node.span)
         match node:
             case syntax.Block():
                 return self._block(node, want)

@@ -19,7 +19,12 @@ class Limit:
 
 
 SOURCE_SIZE = Limit("the number of characters in a source file", 4_000_000)
+TOKENS = Limit("the number of words and symbols in a source and its imports", 2_000_000)
+STATEMENTS = Limit("the number of statements", 75_000)
+OPERATORS = Limit("the number of operators, indices and calls", 250_000)
 NESTING = Limit("the depth of nesting", 256)
+IR_SIZE = Limit("the number of characters in IR, with its aliases written out", 16_000_000)
+IR_NESTING = Limit("the depth of nesting in IR", 4096)
 TERMS = Limit("the number of terms in one chain of operators", 20_000)
 IMPORT_DEPTH = Limit("the depth of imports", 64)
 INLINED_SIZE = Limit("the number of operations after inlining", 500_000)

@@ -14,6 +14,7 @@ from xdsl.dialects.builtin import ModuleOp
 
 import idea
 from idea.backends import llvm
+from idea.base import progress
 from idea.base.diagnostics import IdeaError, InputError, OptionError
 from idea.commands.common import assignments, decimal_mark, hertz, positive_integer, report
 from idea.commands.loading import given_shapes, load_program, require_known, shaped_inputs
@@ -67,7 +68,7 @@ def main(args: argparse.Namespace) -> None:
         if Path(args.file).resolve() in staging.pending:
             raise OptionError(f"the output would replace the program '{args.file}'")
         module, counts = _lowered(program, args, parameters, quiet=form == "exe")
-        with reporting("the build", compiler_of(program).sources):
+        with reporting("the build", compiler_of(program).sources), progress.stage("the build"):
             if form in ("llvm", "asm"):
                 code, header = llvm.emit(module, "llvm" if form == "llvm" else "asm"), ""
             elif counts is None:

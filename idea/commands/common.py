@@ -18,6 +18,7 @@ from typing import Any, ParamSpec
 
 from idea.base.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
 from idea.base.recursion import deep_recursion
+from idea.commands.compile_progress import showing_compile_progress
 from idea.dialects.ports import Port
 
 _Arguments = ParamSpec("_Arguments")
@@ -167,7 +168,11 @@ def guarded(main: Callable[_Arguments, int | None]) -> Callable[_Arguments, int]
             # A program's names and strings may not fit the locale's encoding.
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            with deep_recursion(), warnings.catch_warnings(action="always", category=IdeaWarning):
+            with (
+                deep_recursion(),
+                warnings.catch_warnings(action="always", category=IdeaWarning),
+                showing_compile_progress(),
+            ):
                 warnings.showwarning = _warning_printer()
                 status = main(*args, **kwargs)
             sys.stdout.flush()

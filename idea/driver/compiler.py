@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
-from idea.base import forks
+from idea.base import forks, progress
 from idea.base.collector import collecting_seldom
 from idea.base.diagnostics import IdeaError, InputError, InternalError, did_you_mean
 from idea.base.recursion import deep_recursion
@@ -120,7 +120,8 @@ class Compiler:
             return module
 
     def build(self, shapes: Shapes, values: Mapping[str, Array], *, pulled: bool = False) -> Build:
-        with reporting(f"the {self.options.backend} backend", self.sources):
+        stage = f"the {self.options.backend} backend"
+        with reporting(stage, self.sources), progress.stage(stage):
             if self.backend.level == "low":
                 module = self.lowered(shapes, values, pulled=pulled)
                 interface = interface_of(module)

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from idea.base import progress
 from idea.base.diagnostics import OptionError, did_you_mean
 from idea.driver import plugins
 
@@ -45,9 +46,9 @@ def language_of(path: Path) -> str:
 
 def translate(file: str, sources: Sources, options: Options) -> ModuleOp:
     """Run the front end of the options' language."""
-    module: ModuleOp = _find("language", options.language, LANGUAGES)(
-        file, sources, options.settings
-    )
+    front_end = _find("language", options.language, LANGUAGES)
+    with progress.stage(f"the {options.language} front end"):
+        module: ModuleOp = front_end(file, sources, options.settings)
     return module
 
 

@@ -13,7 +13,7 @@ from idea.dialects.locations import called_from, span_of
 from idea.dialects.ranges import declaration_of
 from idea.passes.base import ProgramPass
 from idea.passes.flatten.map_statements import map_statements
-from idea.passes.rewriting import erase, find, move, replace, walk, walk
+from idea.passes.rewriting import erase, find, move, replace, walk
 
 _NAMED_BY_ERRORS = (
     *(ranges.SizeOp, ranges.AgreeOp, ranges.CheckOp, ranges.ReadOp),

@@ -3,6 +3,7 @@
 import re
 import resource
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,21 @@ import pytest
 
 import idea
 from idea.base import limits
+from idea.frontend.idea.parse.imports import read_program
+from idea.frontend.mlir_limits import check_text
+from idea.frontend.sources import Sources
+from idea.frontend.ted.parser import Parser as TedParser
+from idea.frontend.ted.sizes import Sizes
 
 HEADROOM_BYTES = 512 << 20
+LOWERED = {
+    "EVALUATION": 1000,
+    "TOKENS": 10**4,
+    "STATEMENTS": 1000,
+    "OPERATORS": 1000,
+    "IR_NESTING": 300,
+}
+"""Reaching the real ones takes seconds."""
 
 
 def main(body, inputs="stream float x"):
@@ -34,6 +48,27 @@ def structs(count, fields):
     return "struct s0 { float a; };" + "".join(later) + main("y = x;", f"stream s{count} x")
 
 
+def lines(count, line):
+    return "\n".join(line.replace("#", str(i)) for i in range(count))
+
+
+def ted_modules(count, first=""):
+    """All on one line. Each holds two of the one before it."""
+    later = (f"mod m{i + 1} {{ m{i} a {{ }}; m{i} b {{ }}; }}" for i in range(count))
+    return f"mod m0 {{ {first} }}" + "".join(later)
+
+
+def ted_functions(count):
+    later = (f"fn f{i + 1}(x: u8) -> u8 {{ f{i}(x) + f{i}(x + 1) }}" for i in range(count))
+    return "fn f0(x: u8) -> u8 { x }" + "".join(later)
+
+
+def aliases(count, body):
+    """All on one line. `#` in the body is the one before."""
+    later = (f" #a{i + 1} = {body.replace('#', f'#a{i}')}" for i in range(count))
+    return "\n#a0 = 1" + "".join(later) + f" builtin.module attributes {{a = #a{count}}} {{}}"
+
+
 def dimensions(count):
     names = [f"r{i}" for i in range(count)]
     return main(f"range {' = 1, '.join(names)} = 1;\ny[{']['.join(names)}] = x;")
@@ -52,6 +87,30 @@ PAST = {
     "else if": ("NESTING", 2, main(f"{'if (x > 0) y = 1; else ' * 300} y = 0;")),
     "calls": ("NESTING", 1, functions(300, "f(x)")),
     "terms": ("TERMS", 2, main(f"y = x{' + x' * (limits.TERMS.most + 1)};")),
+    "words": ("TOKENS", 2, main(";" * LOWERED["TOKENS"])),
+    "statements": ("STATEMENTS", 1002, main(lines(1500, "v# = x;"))),
+    "statements of functions": (
+        "STATEMENTS",
+        2,
+        "".join(f"y {f}(stream float x) {{ y = x; {'v = x;' * 600} }}\n" for f in "fg")
+        + main("y = f(x) + g(x);"),
+    ),
+    "operators": ("OPERATORS", 502, main(lines(900, "v# = x + x(-1);"))),
+    "DSPL statements": ("STATEMENTS", 1001, "{ int a;\n" + lines(1500, "a = #;") + "}"),
+    "Ted statements": ("STATEMENTS", 1001, "mod m { loop {\n" + lines(1500, "print(#);") + "}}"),
+    "Ted instances": ("INLINED_SIZE", 1, ted_modules(40, "let a: u8; a = 1;")),
+    "Ted instances that are only checked": ("INLINED_SIZE", 1, ted_modules(40) + "mod top { }"),
+    "Ted instances of a table": ("INLINED_SIZE", 1, ted_modules(13, f"const T = [{'1,' * 999}];")),
+    "Ted calls": ("INLINED_SIZE", 1, ted_functions(40) + "mod m { print(f40(1)); }"),
+    "Ted calls that are only checked": ("INLINED_SIZE", 1, ted_functions(40) + "mod m { }"),
+    "Ted exits": ("IR_NESTING", 2, "mod m { in a: bit,\nloop {" + "if a { break; }" * 300 + "}}"),
+    "IR text": ("IR_SIZE", 1, " " * limits.IR_SIZE.most + "builtin.module {}"),
+    "IR regions": ("IR_NESTING", 301, "builtin.module {\n" * 10**5),
+    "IR attributes": ("IR_NESTING", 2, "builtin.module attributes {\na = " + "[" * 10**5),
+    "IR types": ("IR_NESTING", 2, "\nfunc.func private @f(" + "tuple<() -> " * 10**5),
+    "IR signs": ("IR_NESTING", 2, "\n#m = affine_map<(i) -> (" + "-" * 10**5 * 3 + "i)>"),
+    "IR aliases in a chain": ("IR_NESTING", 2, aliases(400, "[#]")),
+    "IR aliases that double": ("IR_SIZE", 2, aliases(40, "[#, #]")),
     "doubling calls": ("INLINED_SIZE", 1, functions(40, "f(x) + f(x + 1)")),
     "dimensions": ("DIMENSIONS", 3, dimensions(limits.DIMENSIONS.most + 1)),
     "nested structs": ("NESTING", 1, structs(300, "a")),
@@ -121,9 +180,9 @@ def assert_past(limit, line, attempt):
 @pytest.mark.parametrize("name", PAST)
 def test_past_a_limit(name, monkeypatch):
     limit, line, text = PAST[name]
-    # Reaching the real one takes seconds.
-    monkeypatch.setattr(limits, "EVALUATION", limits.Limit(limits.EVALUATION.what, 1000))
-    language = "ted" if name.startswith("Ted") else "idea"
+    if limit in LOWERED:
+        monkeypatch.setattr(limits, limit, replace(getattr(limits, limit), most=LOWERED[limit]))
+    language = {"Ted": "ted", "DSPL": "dspl", "IR": "mlir"}.get(name.split()[0], "idea")
     assert_past(getattr(limits, limit), line, lambda: idea.compile(text, language=language).start())
 
 
@@ -144,6 +203,51 @@ def test_doubling_imports_are_each_read_once(tmp_path):
     (tmp_path / "p.idea").write_text('import "0.idea"; y = seven;')
     (tmp_path / "60.idea").write_text("seven = 7;")
     assert idea.load(tmp_path / "p.idea", backend="interp")() == 7
+
+
+def test_imports_count_together(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "TOKENS", replace(limits.TOKENS, most=100))
+    (tmp_path / "a.idea").write_text("\n" + ";" * 60)
+    (tmp_path / "p.idea").write_text('import "a.idea"; y = 1;' + ";" * 60)
+    assert_past(limits.TOKENS, 2, lambda: idea.load(tmp_path / "p.idea"))
+
+
+def test_functions_that_nothing_calls_do_not_count(monkeypatch):
+    monkeypatch.setattr(limits, "STATEMENTS", replace(limits.STATEMENTS, most=10))
+    library = lines(20, "y f#(stream float x) { y = x + #; }")
+    assert idea.compile(library + main("y = f7(x);"), backend="interp")([1]).tolist() == [8]
+
+
+def test_long_chains_and_large_tables_are_within_the_limits():
+    """Parsing is as far as they go here, for time."""
+    sources = Sources()
+    sources.add("p", main(lines(10_000, "w# = 3 * v# + v#(-1) * 2 - 1;")))
+    assert len(read_program("p", sources)[0].body) == 10_000
+    table = f"mod m {{ let t: [i8; 65536] = [{'-1,' * 65_536}]; }}"
+    outside, (module,) = TedParser(table, "p").file()
+    Sizes(outside, {}).add(module, is_compiled=True)
+
+
+def test_a_constant_may_call_what_would_be_too_large_to_write_out():
+    halves = (
+        f"fn f{i + 1}(x: u64) -> u64 {{ if x & 1 {{ f{i}(x / 2) + 1 }} else {{ f{i}(x / 2) }} }}"
+        for i in range(40)
+    )
+    text = "fn f0(x: u64) -> u64 { 0 }" + "".join(halves)
+    text += "mod m { out y: u64, const ONES = f40(0xFFFFFFFFFF); y = ONES; }"
+    assert idea.compile(text, language="ted", backend="interp").run(tokens=1)["y"].tolist() == [40]
+
+
+def test_blocks_that_start_expressions_are_parsed_once():
+    text = f"mod m {{ out y: u8, y = {'{' * 50} 1 {'} + 1' * 50}; }}"
+    assert idea.compile(text, language="ted", backend="interp").run(tokens=1)["y"].tolist() == [51]
+
+
+def test_brackets_in_the_strings_and_comments_of_ir_do_not_nest():
+    many = "[{(<" * limits.IR_NESTING.most
+    sets = ", ".join(f"s{i} = affine_set<(i) : (i <= 1, i >= 0)>" for i in range(3))
+    text = f'// {many}\nbuiltin.module attributes {{a = "\\"{many}", {sets}}} {{}}'
+    check_text(text, lambda offset: pytest.fail(f"refused at {offset}"))
 
 
 def test_a_huge_file_is_not_read_whole(tmp_path):

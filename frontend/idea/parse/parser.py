@@ -18,6 +18,7 @@ from idea.frontend.expressions import (
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.syntax import Statement, Target
 from idea.frontend.lexer import Lexicon, unquote
+from idea.frontend.tally import Tally
 
 COLLAPSES = ("+=", "-=", "*=", "/=", "&=", "|=", "^=", "&&=", "||=", "^^=", ">?=", "<?=")
 
@@ -42,8 +43,10 @@ class Parser(ExpressionParser):
         keywords=frozenset((*_KEYWORDS.split(), *TYPE_WORDS)),
     )
 
-    def __init__(self, text: str, file: str) -> None:
-        super().__init__(text, file)
+    def __init__(self, text: str, file: str, earlier_tokens: int = 0) -> None:
+        super().__init__(text, file, earlier_tokens)
+        self.tallies: dict[Statement, Tally] = {}
+        """Of each function. The parser's own is that of the top level."""
         self._state_variables: list[str] = []
 
     def program(self) -> list[Statement]:
@@ -180,7 +183,10 @@ class Parser(ExpressionParser):
         name = self.expect_name() if len(names) > 1 or not self.at("(", "{") else names.pop()
         inputs = self.enclosed("(", self.target, ")") if self.at("(") else []
         outputs = [Target(output.span, output.name) for output in names]
-        return syntax.Function(name.span, name.name, inputs, outputs, self.block())
+        top, self.tally = self.tally, Tally()
+        function = syntax.Function(name.span, name.name, inputs, outputs, self.block())
+        self.tallies[function], self.tally = self.tally, top
+        return function
 
     def kernel(self) -> Statement:
         self.advance()
@@ -229,6 +235,7 @@ class Parser(ExpressionParser):
                 return []
             if self.at("{"):
                 return self.block()
+            self.tally.add(start := self.peek().span, statements=1)
             if self.at("if", "when"):
                 return [self.conditional()]
             if self.at("switch"):
@@ -245,6 +252,7 @@ class Parser(ExpressionParser):
                 message = "a function can be defined only at the top level"
                 raise CompileError("syntax", message, self.peek().span, hint=hint)
             statements = self.simple_statement()
+            self.tally.add(start, statements=len(statements) - 1)
             self.expect(";")
             return statements
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 
+from idea.base import progress
 from idea.base.diagnostics import (
     CompileError,
     Diagnostic,
@@ -204,7 +205,8 @@ def _process(
                 session.run(passes, module, checker.after if checker else None)
             if args.remarks:
                 say(remarks_by_line(remarks, copies, sources.texts))
-            output = "" if _only_reports(args) else _output(module, args.target, session)
+            with progress.stage(f"the {args.target or 'mlir'} output"):
+                output = "" if _only_reports(args) else _output(module, args.target, session)
             return output, [*sources.warnings]
     except CompileError as error:
         return None, [*sources.warnings, error]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import sys
 import time
 
-_CLEAR_LINE = "\x1b[K"
+from idea.commands.compile_progress import CLEAR_LINE
+
 INTERVAL = 0.25
 """Seconds between updates, and before the first, so that a short run shows nothing."""
 
@@ -22,7 +23,7 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         if self._is_shown:
-            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+            print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
 
     def show(self, done: int, total: int | None) -> None:
         now = time.monotonic()
@@ -39,4 +40,4 @@ class Progress:
                 f"{min(done / total, 1):4.0%}  {text}, {max(total - done, 0) / speed:.0f} s to go"
             )
         # The cursor goes back to the start, so that a warning overwrites the line.
-        print(f"{text}{_CLEAR_LINE}", end="\r", file=sys.stderr, flush=True)
+        print(f"{text}{CLEAR_LINE}", end="\r", file=sys.stderr, flush=True)
