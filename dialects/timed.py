@@ -8,6 +8,7 @@
 
 A signal is an array of 64-bit words, which `range.read` reads. A task's body is like an equation's.
 Arrays declared directly in the design are `kept`: tasks share them, and nothing reacts to them.
+They start at 0, or at what a `range.fill` after them says.
 """
 
 from collections.abc import Sequence

@@ -41,7 +41,7 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
         parser = _Parser(text, file)
         module = parser.parse_module()
     except RecursionError:
-        # A long affine expression nests without brackets.
+        # Since 3.12, Python has a limit of its own on calls that go through C.
         raise limits.IR_NESTING.error(span_at(parser.pos)) from None
     except ParseError as error:
         raise CompileError("syntax", error.msg, span_at(error.span.start)) from None

@@ -10,10 +10,13 @@ from idea.base.diagnostics import Span
 _PIECES = re.compile(
     r'"(?:[^"\\\n]|\\.)*+"|//.*|->|[<>]='
     r"|(?P<alias>[#!][A-Za-z_][\w$.]*+)(?P<defined>\s*+=)?|(?P<bracket>[][(){}<>])"
+    r"|(?P<affine>affine_(?:map|set)\s*<(?:->|>=|[^>])*+>?)"
     # An op starts with a value or a dotted name, which ends the definition of an alias.
     r"|(?P<op>^[ \t]*(?:%|module\b|\w+\.\w))",
     re.MULTILINE,
 )
+_AFFINE_OPERATORS = re.compile(r"[-+*(]|div|mod")
+"""Each can add a level."""
 
 
 @dataclass
@@ -43,6 +46,8 @@ def check_text(text: str, span_at: Callable[[int], Span]) -> None:
             inside.characters += used.characters
             check(limits.IR_SIZE, inside.characters, at)
             reach = used.depth
+        elif piece["affine"]:
+            reach = len(_AFFINE_OPERATORS.findall(piece["affine"]))
         elif bracket in ("(", "[", "{", "<"):
             opened.append(bracket)
         elif bracket == ">":

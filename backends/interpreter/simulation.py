@@ -25,7 +25,7 @@ from idea.dialects.builder import constant_of
 from idea.dialects.locations import span_of
 from idea.dialects.ports import Array
 from idea.dialects.timed import Kind, Role
-from idea.dialects.variables import output_ports, shape_of
+from idea.dialects.variables import filled_value, output_ports, shape_of
 
 
 @dataclass(eq=False)
@@ -160,6 +160,8 @@ class Simulation:
             value, words = op.results[0], np.zeros(shape_of(op.results[0]), np.int64)
             is_signal = isinstance(op, timed.SignalOp)
             self.values[value] = Signal(op, words, roles[value]) if is_signal else words  # type: ignore[arg-type]
+        for fill in design.all(ranges.FillOp):
+            self.values[fill.array][:] = filled_value(fill)
         for wire in design.all(timed.WireOp):
             self.values[wire.source].ports.append(self.values[wire.port])
         self.tasks = design.all(timed.TaskOp)

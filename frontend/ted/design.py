@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from xdsl.dialects.builtin import IntegerAttr, i64
 from xdsl.ir import SSAValue
 
@@ -15,6 +16,7 @@ from idea.dialects import ranges, timed
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
 from idea.dialects.timed import Kind
+from idea.dialects.variables import fill
 from idea.frontend.ted import triggers
 from idea.frontend.ted.drivers import Drivers
 from idea.frontend.ted.failures import Failures, Reports
@@ -23,6 +25,8 @@ from idea.frontend.ted.values import Memory, Place
 
 DEFAULT_HISTORY = 2**16
 _LONGEST_HISTORY, _MOST_HISTORY_WORDS = 2**20, 2**24
+_MOST_RUNS = 32
+"""Of equal words, in a table that code writes. One with more is kept as data."""
 
 
 @dataclass(eq=False)
@@ -53,6 +57,7 @@ class Design:
         self.grain = self.period
         """Every time at which something happens is a multiple of this."""
         self._tables: dict[tuple[int, ...], SSAValue] = {}
+        self._written: list[tuple[int, ...]] = []
         self._probes: dict[Signal, Signal] = {}
         self.reports = Reports(self.b)
         self.drivers = Drivers()
@@ -92,9 +97,13 @@ class Design:
         return task
 
     def table(self, words: Sequence[int]) -> SSAValue:
-        """Constant words, which are written before anything else runs."""
+        """Constant words, which are there before anything else runs."""
         if (key := tuple(words)) not in self._tables:
-            self._tables[key] = self.b.local("table", [len(words)], i64, kept=True)
+            table = self._tables[key] = self.b.local("table", [len(words)], i64, kept=True)
+            if sum(1 for _ in itertools.groupby(words)) > _MOST_RUNS:
+                self.b.insert(fill(table, np.array(words, np.uint64).view(np.int64)))
+            else:
+                self._written.append(key)
         return self._tables[key]
 
     def finish(self) -> None:
@@ -107,10 +116,10 @@ class Design:
             task.read_instead(signal, self._probe(signal, task.span))
         causes_first = triggers.in_order(self.tasks)
         triggers.count_runs(self.b, causes_first)
-        if self._tables:
+        if self._written:
             b = Build(self.b.insert(timed.TaskOp(Kind.INITIAL)).body.block)
-            for words, table in self._tables.items():
-                _write_runs(b, table, words)
+            for words in self._written:
+                _write_runs(b, self._tables[words], words)
         for task in itertools.chain(*continuous):
             task.task.operands = [signal.op.result for signal in task.reads]
             self.b.insert(task.task)

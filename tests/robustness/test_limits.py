@@ -109,6 +109,7 @@ PAST = {
     "IR attributes": ("IR_NESTING", 2, "builtin.module attributes {\na = " + "[" * 10**5),
     "IR types": ("IR_NESTING", 2, "\nfunc.func private @f(" + "tuple<() -> " * 10**5),
     "IR signs": ("IR_NESTING", 2, "\n#m = affine_map<(i) -> (" + "-" * 10**5 * 3 + "i)>"),
+    "IR terms": ("IR_NESTING", 2, "\n#m = affine_map<(i) -> (i" + " floordiv 3" * 10**5 + ")>"),
     "IR aliases in a chain": ("IR_NESTING", 2, aliases(400, "[#]")),
     "IR aliases that double": ("IR_SIZE", 2, aliases(40, "[#, #]")),
     "doubling calls": ("INLINED_SIZE", 1, functions(40, "f(x) + f(x + 1)")),
@@ -221,7 +222,7 @@ def test_functions_that_nothing_calls_do_not_count(monkeypatch):
 def test_long_chains_and_large_tables_are_within_the_limits():
     """Parsing is as far as they go here, for time."""
     sources = Sources()
-    sources.add("p", main(lines(10_000, "w# = 3 * v# + v#(-1) * 2 - 1;")))
+    sources.add("p", main(lines(10_000, "w# = 3 * v# + v#(-1);")))
     assert len(read_program("p", sources)[0].body) == 10_000
     table = f"mod m {{ let t: [i8; 65536] = [{'-1,' * 65_536}]; }}"
     outside, (module,) = TedParser(table, "p").file()

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from xdsl.dialects.builtin import i64
+
 from idea.dialects import ranges, stream, timed
 from idea.dialects.builder import Build
+from idea.dialects.variables import name_of, shape_of
 from idea.passes.base import ProgramPass
 from idea.passes.flatten.lower_timed.cycles import Cycles
 from idea.passes.flatten.lower_timed.events import Events
@@ -35,6 +38,13 @@ class LowerTimed(ProgramPass):
         equation = Build.before(design).insert(stream.EquationOp(design.label.data))
         b = Build(equation.body.block, location=design.location)
         move((op for op in design.body.ops if op.name == "arith.constant"), b)
+        # A routine cannot read a parameter, so the first firing copies each into its array.
+        tables, outside = {}, Build.before(equation)
+        for fill in design.all(ranges.FillOp):
+            table = fill.array
+            fill.operands = [outside.local(name_of(table), shape_of(table), i64)]
+            tables[table] = fill.array
+            move([fill], outside)
         for array in design.all(ranges.ArrayOp):
             array.kept = ranges.flag(True)
             move([array], b)
@@ -42,7 +52,7 @@ class LowerTimed(ProgramPass):
         events = Events(state)
         tasks = Tasks(state, events)
         events.define_drain(tasks.start, tasks.wake)
-        Cycles(state, events, tasks, program).emit()
+        Cycles(state, events, tasks, program).emit(tables)
         for signal, words in state.arrays.items():
             signal.replace_all_uses_with(words)
         erase(design)

@@ -1,6 +1,7 @@
 """One firing of a design: apply the inputs, run the cycles, and sample the outputs."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 
 from xdsl.dialects.builtin import i1, i64
@@ -13,7 +14,7 @@ from idea.dialects.timed import Kind
 from idea.dialects.types import element_of, is_unsigned, signless
 from idea.dialects.variables import shape_of
 from idea.passes.flatten.lower_timed.events import Events
-from idea.passes.flatten.lower_timed.state import State, each, get, later, put
+from idea.passes.flatten.lower_timed.state import State, copy, each, get, later, put, words_of
 from idea.passes.flatten.lower_timed.tasks import Tasks
 
 
@@ -29,9 +30,12 @@ class Cycles:
         self.has_streams = bool(program.inputs or program.outputs)
         self.begun = state.array("begun")
 
-    def emit(self) -> None:
+    def emit(self, tables: Mapping[SSAValue, SSAValue]) -> None:
+        """`tables` has the parameter that each of some arrays starts as."""
         b, state = self.b, self.state
         with b.when(b.compare("eq", get(b, self.begun), 0)):
+            for table, data in tables.items():
+                copy(b, data, 0, table, 0, words_of(table))
             self._settle()
         count = self._count()
         if all(drive.stream is not None for drive in self.drives):

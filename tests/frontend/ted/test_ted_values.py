@@ -7,6 +7,7 @@ import pytest
 from ted_running import outputs, printed, run_error
 
 import idea
+from idea.driver.cached_compiler import compiler_of
 
 TYPES = ["bit", "uint<5>", "u32", "u64", "i8", "i64", "uint<65>", "uint<128>", "uint<1027>"]
 
@@ -179,3 +180,16 @@ def test_widths_and_generics_take_whole_expressions():
         e = ~0; f = a as uint<4>>d; }"""
     got = outputs(source, tokens=1)
     assert got == {"a": [15], "b": [31], "c": [3], "d": [3], "e": [63], "f": [1]}
+
+
+def test_a_large_table_is_data():
+    words = [n * 0x9E3779B97F4A7C15 % 2**64 for n in range(2048)]
+    source = f"""mod m {{ in at: u16, out y: u64, out first: u64,
+        const T: [u64; 2048] = {words}; let copy = T;
+        y = T[at]; first = copy[1]; }}"""
+    assert outputs(source, {"at": [2047, 3]}) == {
+        "y": [words[-1], words[3]],
+        "first": [words[1]] * 2,
+    }
+    program = idea.compile(source, language="ted", backend="interp")
+    assert len(list(compiler_of(program).module.walk())) < 100
