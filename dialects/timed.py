@@ -130,7 +130,7 @@ class DesignOp(IRDLOperation):
         return [op for op in self.body.ops if isinstance(op, kind)]
 
     def roles(self) -> dict[SSAValue, Role]:
-        roles = {op.results[0]: Role.NET for op in self.all(SignalOp)}
+        roles: dict[SSAValue, Role] = {op.results[0]: Role.NET for op in self.all(SignalOp)}
         roles.update((drive.signal, Role.REGISTER) for drive in self.all(DriveOp))
         for task in self.all(TaskOp):
             if (role := Role.written_by(task.kind)) != Role.NET:
@@ -144,7 +144,7 @@ class DesignOp(IRDLOperation):
         sources = {wire.port: wire.source for wire in self.all(WireOp)}
         origins: dict[SSAValue, SSAValue] = {}
         for op in self.all(SignalOp):
-            path = [op.results[0]]
+            path: list[SSAValue] = [op.results[0]]
             while path[-1] in sources and path[-1] not in origins:
                 path.append(sources[path[-1]])
                 if len(path) > len(sources) + 1:

@@ -173,8 +173,8 @@ class Simulation:
             task: self._heard_by(task)
             for task in (*self.of_kind(*timed.HANDLERS), *self.of_kind(Kind.LOOP))
         }
-        for signal in itertools.chain(*self.listeners.values()):
-            signal.is_heard = True
+        for heard in itertools.chain(*self.listeners.values()):
+            heard.is_heard = True
         self.queues = {role: deque[Change]() for role in (Role.VARIABLE, Role.REGISTER)}
         self.announced: set[Signal] = set()
         """Those in a queue only for the sake of continuous tasks, which need to be there once."""

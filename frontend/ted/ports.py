@@ -11,6 +11,7 @@ from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
 from idea.dialects.timed import Kind
 from idea.dialects.types import element_type_of
+from idea.frontend.expressions import Expr
 from idea.frontend.settings import Settings, trace_name
 from idea.frontend.ted import syntax
 from idea.frontend.ted.instances import Instance
@@ -61,7 +62,7 @@ def _variable(b: Build, port: syntax.Declared, type: Type) -> tuple[SSAValue, st
 def add_traces(top: Instance) -> None:
     for path, signal in top.whole.named:
         if signal.type.words <= _LARGEST_TRACED:
-            with top.task(Kind.CONTINUOUS, top.module, "a trace") as code:
+            with top.task(Kind.CONTINUOUS, Expr(top.module.span), "a trace") as code:
                 b, time = code.b, code.b.local("time", [], i64)
                 b.write(b.arith("maxsi", b.insert(timed.NowOp()).result, 0), time)
                 if signal.type.words == 1:
