@@ -7,6 +7,7 @@ complex numbers are NumPy scalars, so every operation rounds to its own precisio
 import math
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,30 @@ def _product(a: Any, b: Any) -> Any:
     return _complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 
+def _ratio(a: Any, b: Any) -> Any:
+    """Exact and then rounded: NumPy's own overflows on the way near the ends of the range."""
+    is_number = b and np.isfinite(a) and np.isfinite(b)
+    if not is_number or all(1e-150 < abs(z) < 1e150 for z in (a, b) if z):
+        return a / b
+    p, q, r, s = map(Fraction, (a.real, a.imag, b.real, b.imag))
+    parts = ((p * r + q * s) / (r * r + s * s), (q * r - p * s) / (r * r + s * s))
+    return np.complex128(complex(*map(_nearest, parts)))
+
+
+def _nearest(number: Fraction) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf if number > 0 else -np.inf
+
+
+def _power(a: Any, b: Any) -> Any:
+    """For a whole exponent NumPy multiplies, which may overflow though the result fits."""
+    result = np.power(a, b)
+    is_doubtful = a and np.isfinite(a) and not (result and np.isfinite(result))
+    return np.exp(b * np.log(a)) if is_doubtful else result
+
+
 def _in_double(function: Function) -> Function:
     """Work in double and round once, which is as near as this function can get in single."""
     return lambda *xs: type(xs[0])(function(*(x.astype(np.result_type(x, np.float64)) for x in xs)))
@@ -118,10 +143,10 @@ _INEXACT: dict[str, Function] = {
     "complex.neg": operator.neg,
     "complex.conj": np.conj,
     "complex.mul": _product,
-    "complex.div": _in_double(operator.truediv),
+    "complex.div": _in_double(_ratio),
     "complex.exp": _in_double(np.exp),
     "complex.sqrt": _in_double(np.sqrt),
-    "complex.pow": _in_double(np.power),
+    "complex.pow": _in_double(_power),
     "complex.abs": lambda z: _in_double(np.hypot)(z.real, z.imag),
     "complex.angle": lambda z: _in_double(np.arctan2)(z.imag, z.real),
     "arith.select": lambda condition, yes, no: yes if condition else no,

@@ -1,5 +1,6 @@
 """Complex operations in terms of real ones."""
 
+import math
 from collections.abc import Callable
 from functools import wraps
 
@@ -10,18 +11,35 @@ from idea.dialects.builder import Build, Values
 
 _Expansion = Callable[..., Values]
 
+_HUGE, _TINY = 2.0**1021, 2.0**-968
+"""Sums of doubles above the one may overflow, and products below the other lose digits."""
+
 
 def _in_double(expansion: _Expansion) -> _Expansion:
-    """Single precision then neither overflows on the way nor loses digits to cancellation."""
+    """Single precision then neither overflows on the way nor loses digits to cancellation. The
+    expansion is told whether its operands are doubles, which need `scaling` for that."""
 
     @wraps(expansion)
     def widened(b: Build, *parts: SSAValue) -> Values:
         if parts[0].type != f32:
-            return expansion(b, *parts)
-        results = expansion(b, *(b.cast("extf", part, f64) for part in parts))
+            return expansion(b, *parts, scaling=True)
+        results = expansion(b, *(b.cast("extf", part, f64) for part in parts), scaling=False)
         return [b.cast("truncf", result, f32) for result in results]
 
     return widened
+
+
+def _moderated(b: Build, x: SSAValue, y: SSAValue, undo: Callable[[float], float]) -> Values:
+    """A number times a power of 4 that takes it away from the ends of the range, and then `undo`
+    of that factor."""
+    larger = b.arith("maxnumf", b.math("absf", x), b.math("absf", y))
+    huge, tiny = b.compare("ogt", larger, _HUGE), b.compare("olt", larger, _TINY)
+
+    def of_factor(f: Callable[[float], float]) -> SSAValue:
+        return b.select(huge, f(0.25), b.select(tiny, f(2.0**108), b.constant(f(1), f64)))
+
+    factor = of_factor(float)
+    return b.arith("mulf", x, factor), b.arith("mulf", y, factor), of_factor(undo)
 
 
 def multiply(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
@@ -30,7 +48,15 @@ def multiply(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Va
 
 
 @_in_double
-def divide(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
+def divide(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue, scaling: bool) -> Values:
+    if not scaling:
+        return _quotient(b, p, q, r, s)
+    p, q, above = _moderated(b, p, q, lambda factor: 1 / factor)
+    r, s, below = _moderated(b, r, s, float)
+    return [b.arith("mulf", x, b.arith("mulf", above, below)) for x in _quotient(b, p, q, r, s)]
+
+
+def _quotient(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
     """Smith's method, which divides through by the larger part of the divisor."""
     real_larger = b.compare("oge", b.math("absf", r), b.math("absf", s))
     large, small = b.select(real_larger, r, s), b.select(real_larger, s, r)
@@ -60,29 +86,47 @@ def magnitude(b: Build, x: SSAValue, y: SSAValue) -> Values:
     scale = b.select(huge, 1 / step, b.select(tiny, up, one))
     unscale = b.select(huge, step, b.select(tiny, 1 / up, one))
     length = b.arith("mulf", root(b.arith("mulf", x, scale), b.arith("mulf", y, scale)), unscale)
-    return [b.select(b.compare("oeq", larger, float("inf")), larger, length)]
+    return [b.select(b.compare("oeq", larger, math.inf), larger, length)]
 
 
 def exponential(b: Build, x: SSAValue, y: SSAValue) -> Values:
-    size = b.math("exp", x)
-    imaginary = b.select(b.compare("oeq", y, 0), y, b.arith("mulf", size, b.math("sin", y)))
-    return b.arith("mulf", size, b.math("cos", y)), imaginary
+    # A size that overflows may have parts that fit, so it is applied in two halves.
+    halved = b.compare("ogt", x, 88 if x.type == f32 else 709)
+    size = b.math("exp", b.select(halved, b.arith("mulf", x, 0.5), x))
+    rest = b.select(halved, size, 1)
+    real, imaginary = (
+        b.arith("mulf", b.arith("mulf", size, b.math(wave, y)), rest) for wave in ("cos", "sin")
+    )
+    # As in C, a size of 0 or infinity needs no angle.
+    no_angle = b.negate(b.compare("olt", b.math("absf", y), math.inf))
+    real = b.select(b.both(no_angle, _is_infinite(b, x)), size, real)
+    imaginary = b.select(b.both(no_angle, b.compare("oeq", x, -math.inf)), 0, imaginary)
+    return real, b.select(b.compare("oeq", y, 0), y, imaginary)
+
+
+def _is_infinite(b: Build, x: SSAValue) -> SSAValue:
+    return b.compare("oeq", b.math("absf", x), math.inf)
 
 
 @_in_double
-def square_root(b: Build, x: SSAValue, y: SSAValue) -> Values:
-    halves = [b.arith("mulf", size, 0.5) for size in (magnitude(b, x, y)[0], b.math("absf", x))]
+def square_root(b: Build, x: SSAValue, y: SSAValue, scaling: bool) -> Values:
+    u, v, undo = _moderated(b, x, y, lambda factor: factor**-0.5) if scaling else (x, y, None)
+    halves = [b.arith("mulf", size, 0.5) for size in (magnitude(b, u, v)[0], b.math("absf", u))]
     large = b.math("sqrt", b.arith("addf", *halves))
+    large = large if undo is None else b.arith("mulf", large, undo)
     small = b.arith("divf", b.math("absf", y), b.arith("mulf", large, 2))
     small = b.select(b.compare("oeq", large, 0), large, small)
+    large, small = (b.select(_is_infinite(b, y), math.inf, part) for part in (large, small))
     negative = b.compare("olt", x, 0)
     return b.select(negative, small, large), b.math("copysign", b.select(negative, large, small), y)
 
 
 @_in_double
-def power(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue) -> Values:
-    size = magnitude(b, p, q)[0]
-    real, imaginary = exponential(b, *multiply(b, b.math("log", size), b.math("atan2", q, p), r, s))
+def power(b: Build, p: SSAValue, q: SSAValue, r: SSAValue, s: SSAValue, scaling: bool) -> Values:
+    u, v, excess = _moderated(b, p, q, math.log) if scaling else (p, q, None)
+    size = magnitude(b, u, v)[0]
+    level = b.math("log", size) if excess is None else b.arith("subf", b.math("log", size), excess)
+    real, imaginary = exponential(b, *multiply(b, level, b.math("atan2", v, u), r, s))
     no_exponent = b.both(b.compare("oeq", r, 0), b.compare("oeq", s, 0))
     vanishes = b.both(b.compare("oeq", size, 0), b.compare("ogt", r, 0))
     real = b.select(no_exponent, 1, b.select(vanishes, 0, real))

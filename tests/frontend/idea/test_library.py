@@ -220,3 +220,14 @@ def test_the_library_is_package_data():
     assert "fir.idea" in files
     for name in files:
         assert any(fnmatch(name, pattern) for pattern in settings["package-data"]["*"])
+
+
+@pytest.mark.parametrize(("taps", "factor"), [(3, 2), (2, 5), (6, 3), (17, 4)])
+def test_interpolate_spreads_a_nan_or_an_infinity_only_as_far_as_its_taps(taps, factor):
+    text = "import interpolator; y main(stream float x, float h[k]) { y = interpolate(x, h, %d); }"
+    x, h = np.arange(100.0), np.arange(1.0, taps + 1)
+    x[[20, 70]] = np.nan, np.inf
+    stuffed = np.zeros(100 * factor)
+    stuffed[::factor] = x
+    expected = np.convolve(stuffed, h)[: len(stuffed)]
+    np.testing.assert_array_equal(idea.compile(text % factor)(x, h), expected)
