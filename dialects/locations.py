@@ -42,15 +42,22 @@ def span_of(op: Operation | None) -> Span | None:
     return None
 
 
+def print_location(op: Operation, printer: Printer) -> None:
+    """If diagnostics can name the op, and the printer does not show every location anyway."""
+    is_named = getattr(op, "is_named_by_diagnostics", False)
+    if is_named and not printer.print_debuginfo and _span(op.location) is not None:
+        printer.print_string(" ")
+        printer.print_attribute(op.location)
+
+
 def prints_location(cls: type[_Op]) -> type[_Op]:
     """Make an op that diagnostics can name always print its location, so resumed IR keeps it."""
     print_op: Callable[[_Op, Printer], None] = cls.print
 
     def print_with_location(op: _Op, printer: Printer) -> None:
         print_op(op, printer)
-        if not printer.print_debuginfo and _span(op.location) is not None:
-            printer.print_string(" ")
-            printer.print_attribute(op.location)
+        print_location(op, printer)
 
+    cls.is_named_by_diagnostics = True  # type: ignore[attr-defined]
     cls.print = print_with_location  # type: ignore[method-assign, assignment]
     return cls

@@ -20,6 +20,7 @@ from xdsl.utils.lexer import Span
 from xdsl.utils.mlir_lexer import MLIRTokenKind, StringLiteral
 
 from idea.base.recursion import deep_recursion
+from idea.dialects.locations import print_location
 from idea.dialects.syntax import name_hint
 from idea.dialects.types import is_real
 
@@ -51,6 +52,17 @@ class Printer(printer.Printer):
             self.print_string(f"{value:.1f}")
         else:
             super().print_float(value, type)
+
+    def print_operation_type(self, op: Operation) -> None:
+        # xDSL adds the location, which `scf.while` would then have in front of its regions.
+        self.print_function_type(op.operand_types, op.result_types)
+
+    def print_op_with_default_format(self, op: Operation) -> None:
+        super().print_op_with_default_format(op)
+        if self.print_debuginfo:
+            self.print_string(" ")
+            self.print_attribute(op.location)
+        print_location(op, self)
 
     def print_attribute(self, attribute: Attribute) -> None:
         if isinstance(attribute, DenseIntOrFPElementsAttr) and _needs_its_bytes(attribute):
