@@ -15,6 +15,7 @@ from idea.dialects.abi import Import
 from idea.dialects.types import bit_width, is_real, lane_count, lane_type
 
 POINTER = "unsigned char *"
+HIDDEN = '__attribute__((visibility("hidden")))'
 
 
 def held_bits(type: Attribute) -> int:

@@ -4,7 +4,7 @@ import ctypes
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -32,6 +32,14 @@ def find(name: str, library: str = "") -> Any | None:
             continue
         return function if _is_code(address_of(function)) else None
     return None
+
+
+def is_standard(name: str, *, maths: bool = True) -> bool:
+    """Whether the C library has a function or a variable of this name."""
+    for library in _c_libraries()[: 1 + maths]:
+        with suppress(AttributeError):
+            return library[name] is not None
+    return False
 
 
 def address_of(function: Any) -> int:

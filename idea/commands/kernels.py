@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from idea.backends.host import is_c_function
+from idea.base import libraries
 from idea.base.diagnostics import IdeaError, OptionError, RunError, Span
 
 Kernel = Callable[..., Any]
@@ -23,8 +24,15 @@ def load_kernels(files: Iterable[str], wanted: Collection[str]) -> dict[str, Ker
         path = Path(file)
         if not path.is_file():
             raise OptionError(f"there is no file of kernels '{file}'")
-        kernels |= _python(path) if path.suffix.lower() == ".py" else _library(path, wanted)
+        found = _python(path) if path.suffix.lower() == ".py" else _library(path, wanted)
+        kernels |= {n: k for n, k in found.items() if n not in kernels or not _is_standard(n, k)}
     return kernels
+
+
+def _is_standard(name: str, kernel: Kernel) -> bool:
+    """A library also answers for those that it depends on, the C library among them."""
+    standard = libraries.find(name) if is_c_function(kernel) else None
+    return standard is not None and libraries.address_of(standard) == libraries.address_of(kernel)
 
 
 def _library(path: Path, wanted: Collection[str]) -> dict[str, Kernel]:

@@ -1,8 +1,9 @@
 """The C header of a built program."""
 
+from collections.abc import Sequence
+
 from idea.backends.c.spelling import braced, string
 from idea.export import errors
-from idea.export.imports import kernel_declarations
 from idea.export.layout import Buffer, Layout
 
 _HEADER = """\
@@ -74,7 +75,7 @@ ${kernels}
 """
 
 
-def header(layout: Layout) -> str:
+def header(layout: Layout, kernel_declarations: Sequence[str]) -> str:
     parameters = [
         *(f"const {b.c_type} *{b.member}; {_comment(b)}" for b in layout.parameters),
         *(f"{b.c_type} *{b.member}; {_comment(b)}" for b in layout.results),
@@ -90,7 +91,7 @@ def header(layout: Layout) -> str:
     ticks = ["struct { size_t count, consumed; } ticks; /* how far to advance the first output */"]
     buffers = (*layout.parameters, *layout.results, *layout.inputs, *layout.outputs)
     sizes = [f"#define {layout.name.upper()}_VALUES_{b.member} {b.values}" for b in buffers]
-    kernels = "".join(f"{line}\n" for line in kernel_declarations(layout))
+    kernels = "".join(f"{line}\n" for line in kernel_declarations)
     return layout.fill(
         _HEADER,
         state_bytes=layout.state_bytes,

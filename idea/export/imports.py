@@ -1,17 +1,13 @@
 """What compiled code imports, as plain C: printing, kernels, the clock and a full queue."""
 
-import re
 from collections.abc import Iterator, Sequence
 
-from idea.backends.c.spelling import braced, c_type_of_dtype, declared, kernel_types, string
+from idea.backends.c.spelling import braced, c_type_of_dtype, string
 from idea.backends.c.translate import External
 from idea.base.diagnostics import CompileError
 from idea.dialects.abi import GROW, NOW, WAKE, Import
-from idea.export.layout import Layout
+from idea.export.callees import Callees
 
-_KEYWORDS = """auto break case char const continue default do double else enum extern float for goto
-    if inline int long register restrict return short signed sizeof static struct switch typedef
-    union unsigned void volatile while main"""
 _LONGEST_LITERAL = 1000
 """C11 promises only 4095 characters."""
 
@@ -88,23 +84,18 @@ def uses_clock(externals: Sequence[External]) -> bool:
     return any(external.symbol in (NOW, WAKE) for external in externals)
 
 
-def definitions(layout: Layout, externals: Sequence[External], storage: str) -> list[str]:
-    entries = {entry.symbol: entry for entry in layout.interface.imports}
-    parts: list[str] = []
+def definitions(callees: Callees, externals: Sequence[External], storage: str) -> list[str]:
+    entries = {entry.symbol: entry for entry in callees.layout.interface.imports}
+    parts = callees.declarations()
     for external in externals:
         if external.symbol in _FIXED:
             body = _FIXED[external.symbol]
         elif (entry := entries.get(external.symbol)) is None:
             message = f"the module imports '{external.symbol}', which nothing defines"
             raise CompileError("name", message)
-        elif entry.foreign:
-            # Under a name of its own, since a header may declare the function otherwise.
-            alias = f"idea_foreign{len(parts)}"
-            head = f"extern {external.result} {alias}({external.callee_parameters})"
-            parts.append(f"{head} __asm__({string(entry.foreign)});")
-            body = [external.forwarded(alias, external.parameters)]
-        elif entry.kernel:
-            body = [external.forwarded(entry.kernel, kernel_types(entry)[1])]
+        elif entry.foreign or entry.kernel:
+            declarations, statement = callees.call(external, entry)
+            parts, body = parts + declarations, [statement]
         else:
             body = list(_print(entry, iter(external.arguments)))
         parts.append(braced(f"{storage} {external.head}", body))
@@ -144,19 +135,3 @@ def _print(entry: Import, arguments: Iterator[str]) -> Iterator[str]:
         else:
             yield f'fprintf(IDEA_PRINT_TO, "%llu", (unsigned long long){next(arguments)});'
     yield "fputc('\\n', IDEA_PRINT_TO);"
-
-
-def kernel_declarations(layout: Layout) -> list[str]:
-    """A kernel's name is its symbol, so it cannot be escaped, only refused."""
-    declarations = []
-    for entry in (entry for entry in layout.interface.imports if entry.kernel):
-        name, (result, types) = entry.kernel, kernel_types(entry)
-        if (
-            not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name)
-            or name in _KEYWORDS.split()
-            or name.lower().startswith("idea_")
-        ):
-            message = f"the kernel '{name}' cannot have that name in C"
-            raise CompileError("name", message, entry.span, hint="give it another name")
-        declarations.append(declared(result, f"{name}({', '.join(types) or 'void'});"))
-    return list(dict.fromkeys(declarations))
