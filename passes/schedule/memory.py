@@ -111,7 +111,9 @@ class Symbols:
                 TensorType(type.element_type, type.get_shape()), BytesAttr(data)
             )  # type: ignore[type-var]
         self._count += 1
-        unique = StringAttr(name if name == WORDS else f"{name}.{self._count}")
+        # The fields of a struct called `idea` would otherwise be named as the imports are.
+        stem = name if name.partition(".")[0] != "idea" else f"_{name}"
+        unique = StringAttr(name if name == WORDS and self._count == 1 else f"{stem}.{self._count}")
         op = memref.GlobalOp.get(unique, type, value, constant=None if data is None else UnitAttr())
         return Build.at_start(self.module.body.block).insert(op)
 

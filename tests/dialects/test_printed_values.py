@@ -126,3 +126,10 @@ def test_a_program_is_the_same_after_every_stage(tmp_path_factory, table, text, 
         flags = ["--strict-fp", "--cpu", "sse2", "--constant", f"table={taps}", *end, *how]
         assert opt.main([str(source), *flags, "-o", str(printed)]) == 0
         assert outcome(idea.load(printed, **options)) == expected, end
+
+
+def test_the_fields_of_a_struct_are_not_taken_for_the_compilers_own_symbols():
+    text = """struct s { int print; int words; }
+        y main(stream int x, s idea[k]) {
+            y = idea[x].print + idea[x].words; print(x); print(x); print(x); print(x); }"""
+    assert idea.compile(text, constants={"idea": [(1, 2), (4, 6)]})([1, 0]).tolist() == [10, 3]
