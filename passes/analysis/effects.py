@@ -47,7 +47,7 @@ def _is_known(kind: type[Operation]) -> bool:
 
 def _declares_no_effect(op: Operation) -> bool:
     """Of its own: the ops in its regions answer for themselves."""
-    traits = op.get_traits_of_type(MemoryEffect)
+    traits = op.get_traits_of_type(MemoryEffect)  # type: ignore[type-abstract]
     own = (trait for trait in traits if not isinstance(trait, RecursiveMemoryEffect))
     return bool(traits) and all(trait.get_effects(op) == set() for trait in own)
 

@@ -65,9 +65,9 @@ def _gives_tokens(effect: stream.EquationOp) -> bool:
     return bool(written_by(effect)) and enclosing(effect, stream.LoopOp) is None
 
 
-def _upstream(machine: sm.MachineOp) -> set[Operation]:
+def _upstream(machine: sm.MachineOp) -> set[stream.EquationOp]:
     """The equations whose tokens reach the machine."""
-    found: set[Operation] = set()
+    found: set[stream.EquationOp] = set()
     pending = [operand for op in walk(machine) for operand in op.operands]
     seen: set[SSAValue] = set()
     while pending:
