@@ -15,6 +15,8 @@ COMMANDS = {
     "build": ("idea.commands.build", "write a program as a library or an executable"),
     "bench": ("idea.commands.bench", "verify and time a program under several options"),
     "graph": ("idea.commands.graph", "draw a program's dataflow and state machines"),
+    "fuzz": ("idea.commands.fuzz", "check the compiler or a plugin on generated programs"),
+    "reduce": ("idea.commands.reduce", "shrink a program that crashes or is miscompiled"),
 }
 
 
@@ -30,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         # Only the command that is wanted is imported.
         if arguments[:1] == [name]:
-            command.add_argument("file", metavar="PROGRAM")
+            if getattr(import_module(module), "TAKES_A_PROGRAM", True):
+                command.add_argument("file", metavar="PROGRAM")
             add_compile_flags(command)
             # Last, so that a command can put a flag of its own in the place of one of those.
             import_module(module).add_arguments(command)
@@ -42,8 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     if args.command is None:
         parser.error(f"a command is needed: {', '.join(COMMANDS)}")
-    import_module(COMMANDS[args.command][0]).main(args)
-    return 0
+    return import_module(COMMANDS[args.command][0]).main(args) or 0
 
 
 if __name__ == "__main__":

@@ -33,14 +33,14 @@ def load_program(args: argparse.Namespace) -> idea.Program:
 def kernel_names(program: idea.Program) -> set[str]:
     question = Question[set[str]](
         "kernel names",
-        lambda compiler, shapes, values: _find_kernels(compiler),
+        lambda compiler, shapes, values: called_kernels(compiler),
         lambda names: Entry(sorted(names)),
         lambda entry: set(entry.data),
     )
     return cache_of(program).answer(question, {}, {})[0]
 
 
-def _find_kernels(compiler: Compiler) -> set[str]:
+def called_kernels(compiler: Compiler) -> set[str]:
     from idea.dialects.module import has_interface, interface_of
     from idea.dialects.stream import KernelOp
 

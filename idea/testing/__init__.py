@@ -16,9 +16,10 @@ from importlib.util import find_spec
 from random import Random
 from typing import TYPE_CHECKING
 
-from idea.testing import dspl, ted
+from idea.testing import dspl, generator, ted
 from idea.testing.equivalence import assert_equivalent
 from idea.testing.example import Example
+from idea.testing.generator.grammar import GRAMMAR
 from idea.testing.tolerances import Tolerance
 from idea.testing.workloads import WORKLOADS, write
 
@@ -43,6 +44,7 @@ def programs(
     first: str | None = None,
     statements: int = 6,
     tokens: int = 300,
+    imports: bool = False,
 ) -> SearchStrategy[Example]:
     """A Hypothesis strategy for well-typed programs, with inputs to run them on.
 
@@ -51,12 +53,16 @@ def programs(
     `without` names productions of `idea.testing.generator.grammar` to leave out, such as "loop".
     `first` names a statement to begin with wherever it applies, such as "nested_machine".
     `statements` and `tokens` limit the top-level statements and the length of the first input.
+    With `imports`, some programs import files, whose text is in `Example.files`.
     """
     _require_hypothesis()
-    from idea.testing.generator import examples, grammar
+    from hypothesis import strategies as st
 
-    return examples(
-        grammar.GRAMMAR.without(without).starting_with(first), exact, statements, tokens
+    grammar = GRAMMAR.without(without).starting_with(first)
+    # Hypothesis makes and shrinks the choices. With a strategy for each, it would spend most
+    # examples on copying one choice over another, and every copy costs a compilation.
+    return st.randoms(use_true_random=False).map(
+        lambda random: generator.write(random, grammar, exact, statements, tokens, imports)
     )
 
 
@@ -68,7 +74,7 @@ def ted_designs(*, statements: int = 3, cycles: int = 16) -> SearchStrategy[ted.
     _require_hypothesis()
     from hypothesis import strategies as st
 
-    return st.integers(0, 2**32).map(lambda seed: ted.write(Random(seed), statements, cycles))
+    return st.randoms(use_true_random=False).map(lambda r: ted.write(r, statements, cycles))
 
 
 def dspl_programs(

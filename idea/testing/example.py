@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from idea.dialects.ports import Array
+from idea.driver.options import Options
+from idea.frontend.sources import Sources
 from idea.testing.tolerances import Tolerance
+
+_UNNAMED = "<string>"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,19 +39,44 @@ class Example:
     """The sample rate, for a program that reads a clock."""
     language: str | None = None
     """Unless it is Idea."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The compile options that are part of its meaning, such as a Ted design's `clock`."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The text of each file that it imports and that is not on disk."""
+    c_kernels: Mapping[str, Sequence[tuple[str, int]]] = field(default_factory=dict)
+    """Those of `kernels` that are called as C functions: each argument's dtype and rank."""
+    large: bool = False
+    """Too much work for the interpreter, so unoptimised scalar code is the reference."""
+    file: str = _UNNAMED
+    """Where the source is, for diagnostics and imports."""
 
     @property
     def inputs(self) -> dict[str, Array]:
         return {**self.streams, **self.parameters}
 
+    @property
+    def lengths(self) -> dict[str, int]:
+        """Where the last block ends."""
+        return {n: len(array) for n, array in self.streams.items()} or {"tokens": self.tokens or 0}
+
+    def sources(self) -> Sources:
+        sources = Sources()
+        for file, text in {self.file: self.source, **self.files}.items():
+            sources.add(file, text)
+        return sources
+
+    def options_with(self, options: Mapping[str, Any]) -> Options:
+        return Options.of({"language": self.language, **self.options, **options})
+
     def __repr__(self) -> str:
-        lines = [f'Example(\n    source="""\n{self.source}""",']
+        text = self.source.replace("\\", "\\\\").replace('"""', r"\"\"\"")
+        lines = [f'Example(\n    source="""\n{text}""",']
         for name in (f.name for f in fields(self) if f.name not in ("source", "constructs")):
             value = getattr(self, name)
             if name in ("streams", "parameters") and value:
                 arrays = (f"        {key!r}: {_literal(array)}," for key, array in value.items())
                 lines += [f"    {name}={{", *arrays, "    },"]
-            elif value or (name == "tokens" and value is not None):
+            elif (value and value != _UNNAMED) or (name == "tokens" and value is not None):
                 lines.append(f"    {name}={value!r},")
         return "\n".join([*lines, ")"])
 

@@ -1,19 +1,29 @@
-"""Runs an example, and records everything that a user could see."""
+"""Runs an example on poisoned memory, and records everything that a user could see."""
 
+from __future__ import annotations
+
+import copy
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 import numpy as np
 
 import idea
+from idea.api.packed_ports import presented_build
 from idea.backends import Results
+from idea.base import libraries, poison
 from idea.dialects.ports import Array
+from idea.driver.builds import Build
 from idea.testing.example import Example
+from idea.testing.kernels import as_c_function
+
+Cuts = Sequence[Mapping[str, int]]
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,47 @@ class Observation:
     blocks: list[Results] = field(default_factory=list)
     effects: list[Effect] = field(default_factory=list)
     error: idea.RunError | None = None
+    damage: str | None = None
+    """What it did to memory that is not its own."""
+
+
+class _Prebuilt(idea.Program):
+    def __init__(self, like: idea.Program, build: Build) -> None:
+        vars(self).update(vars(like))
+        self._only_build = presented_build(build)
+
+    def build_for(self, arrays: Mapping[str, Array], *, pulled: bool) -> Build:
+        return self._only_build
+
+
+class _Log:
+    """Stands in for standard output and for the kernels."""
+
+    def __init__(self) -> None:
+        self.effects: list[Effect] = []
+        self.unfinished_line = ""
+
+    def write(self, text: str) -> int:
+        *lines, self.unfinished_line = (self.unfinished_line + text).split("\n")
+        self.effects += [Effect(line.partition(" ")[0], line) for line in lines]
+        return len(text)
+
+    def flush(self) -> None:
+        """Nothing is buffered."""
+
+    def results(self, name: str, count: int, *arguments: Any) -> list[Array]:
+        arrays = [np.array(argument) for argument in arguments]
+        self.effects.append(Effect(name, arguments=arrays))
+        if not arrays:
+            return [np.array(sum(effect.label == name for effect in self.effects) % 100)]
+        return [np.flip(array) for array in arrays[:count]]
+
+    def kernel(self, name: str, example: Example) -> Callable[..., Any]:
+        count = example.kernels[name]
+        results = partial(self.results, name, count)
+        if name in example.c_kernels:
+            return as_c_function(results, example.c_kernels[name], count)  # type: ignore[no-any-return]
+        return (lambda *arguments: results(*arguments)[0]) if count == 1 else results
 
 
 class Recorder:
@@ -39,56 +90,75 @@ class Recorder:
     """
 
     def __init__(self, example: Example, **options: Any) -> None:
-        self._example, self._seen, self._unfinished_line = example, Observation(), ""
-        kernels = {name: partial(self._kernel, name) for name in example.kernels}
-        if example.language:
-            options.setdefault("language", example.language)
+        self.example, self._log = example, _Log()
+        kernels = {name: self._log.kernel(name, example) for name in example.kernels}
+        given = example.options_with({"kernels": kernels, **options})
         with warnings.catch_warnings(action="ignore", category=idea.IdeaWarning):
-            self.program = idea.compile(example.source, **{"kernels": kernels, **options})
+            self.program = idea.Program(example.file, example.sources(), given)
+
+    def running(self, build: Build) -> Recorder:
+        """With other code in the place of the program's own."""
+        other = copy.copy(self)
+        other.program = _Prebuilt(self.program, build)
+        return other
+
+    def on(self, example: Example) -> Recorder:
+        """The same program, with other inputs."""
+        other = copy.copy(self)
+        other.example = example
+        return other
+
+    def build(self, *, pulled: bool) -> Build:
+        arrays = self.program.convert(self.example.inputs, self.program.inputs)
+        return self.program.build_for(arrays, pulled=pulled)
 
     def whole(self) -> Observation:
-        example = self._example
-        return self._observe(
-            lambda: iter(
-                [self.program.run(example.inputs, tokens=example.tokens, rate=example.rate)]
-            )
-        )
+        return self.observe(())
 
     def in_blocks(self) -> Observation:
-        return self._observe(self._blocks)
+        return self.observe(self.example.cuts or [dict.fromkeys(self.example.lengths, 0)])
 
-    def _blocks(self) -> Iterator[Results]:
-        example = self._example
-        ends = {name: len(array) for name, array in example.streams.items()}
-        ends = ends or {"tokens": example.tokens or 0}
-        running = self.program.start(example.parameters, rate=example.rate)
-        for start, end in pairwise([dict.fromkeys(ends, 0), *example.cuts, ends]):
+    def observe(self, cuts: Cuts) -> Observation:
+        self._log.effects, self._log.unfinished_line = [], ""
+        seen = Observation(effects=self._log.effects)
+        with poison.poisoning() as margins, NamedTemporaryFile() as from_c:
+            try:
+                with redirect_stdout(self._log), libraries.printing_to(from_c.name):
+                    for results, changed in self._blocks(cuts):
+                        seen.blocks.append(results)
+                        seen.damage = seen.damage or changed
+            except idea.RunError as error:
+                seen.error = error
+            lines = from_c.read().decode(errors="replace").splitlines()
+        seen.effects += [Effect("printed by C", line) for line in lines]
+        if not margins.are_intact:
+            seen.damage = "it writes beyond the end of an array"
+        return seen
+
+    def _blocks(self, cuts: Cuts) -> Iterator[tuple[Results, str | None]]:
+        example, program = self.example, self.program
+        if not cuts:
+            run = partial(program.run, tokens=example.tokens, rate=example.rate)
+            yield _lending(example.inputs, run)
+            return
+        stream = program.start(example.parameters, rate=example.rate)
+        for start, end in pairwise([dict.fromkeys(example.lengths, 0), *cuts, example.lengths]):
             if example.streams:
-                yield running.push({n: a[start[n] : end[n]] for n, a in example.streams.items()})
+                block = {name: a[start[name] : end[name]] for name, a in example.streams.items()}
+                yield _lending(block, stream.push)
             else:
-                yield running.pull(end["tokens"] - start["tokens"])
+                yield stream.pull(end["tokens"] - start["tokens"]), None
 
-    def _observe(self, run: Callable[[], Iterator[Results]]) -> Observation:
-        self._seen = Observation()
-        try:
-            with redirect_stdout(self):
-                self._seen.blocks.extend(run())
-        except idea.RunError as error:
-            self._seen.error = error
-        return self._seen
 
-    def write(self, text: str) -> int:
-        *lines, self._unfinished_line = (self._unfinished_line + text).split("\n")
-        self._seen.effects += [Effect(line.partition(" ")[0], line) for line in lines]
-        return len(text)
-
-    def flush(self) -> None:
-        """Nothing is buffered."""
-
-    def _kernel(self, name: str, *arguments: Any) -> Any:
-        arrays = [np.array(argument) for argument in arguments]
-        self._seen.effects.append(Effect(name, arguments=arrays))
-        if not arrays:
-            return sum(effect.label == name for effect in self._seen.effects) % 100
-        results = [np.flip(array) for array in arrays[: self._example.kernels[name]]]
-        return results[0] if len(results) == 1 else results
+def _lending(
+    inputs: Mapping[str, Array], run: Callable[[Mapping[str, Array]], Results]
+) -> tuple[Results, str | None]:
+    """Run on copies that have poison around them. Also says if one was changed."""
+    arrays = {name: np.asarray(value) for name, value in inputs.items()}
+    lent = {n: poison.blank(a.shape, a.dtype) for n, a in arrays.items() if not a.dtype.hasobject}
+    for name, array in lent.items():
+        array[...] = arrays[name]
+    before = {name: array.tobytes() for name, array in lent.items()}
+    results = run({**inputs, **lent})
+    changed = (name for name, array in lent.items() if array.tobytes() != before[name])
+    return results, next((f"it changes its input '{name}'" for name in changed), None)

@@ -5,6 +5,10 @@ from dataclasses import dataclass, field, replace
 from random import Random
 from typing import NamedTuple
 
+import numpy as np
+
+from idea.testing.example import Example
+
 _INTEGERS = {"bit": 1, "u8": 8, "i8": 8, "i16": 16, "u32": 32, "u64": 64, "i64": 64} | {
     f"uint<{bits}>": bits for bits in (3, 13, 63, 65, 128, 150)
 }
@@ -15,6 +19,10 @@ class Design(NamedTuple):
     source: str
     clock: str | None
     inputs: dict[str, list[int]]
+
+    def example(self) -> Example:
+        streams = {name: np.array(values, object) for name, values in self.inputs.items()}
+        return Example(self.source, streams, language="ted", options={"clock": self.clock})
 
 
 @dataclass(frozen=True)
@@ -29,18 +37,34 @@ class _Context:
 
 def write(random: Random, statements: int, cycles: int) -> Design:
     writer = _Writer(random, statements)
-    for number in range(random.randint(0, 2)):
+    for number in _repeats(random, 0, 2):
         writer.function(f"f{number}")
-    for number in range(random.randint(0, 2)):
+    for number in _repeats(random, 0, 2):
         writer.module(f"part{number}", is_top=False)
     ports = writer.module("top", is_top=True)
     clock = random.choice(("clk", "clk", None))
+    # From a seed, so that shrinking spends its time on the text.
+    numbers = Random(random.randrange(256))
     inputs = {
-        name: [writer.number(type) for _ in range(cycles)]
+        name: [_number(numbers, type) for _ in range(cycles)]
         for name, (role, type) in ports.items()
         if role == "in" and name != clock
     }
     return Design("\n".join(writer.lines) + "\n", clock, inputs)
+
+
+def _number(random: Random, type: str) -> int:
+    count = 1 << _INTEGERS[type]
+    word = random.choice((0, 1, count - 1, count // 2, *[random.randrange(count)] * 4))
+    return word - count * (type[0] == "i" and word >= count // 2)
+
+
+def _repeats(random: Random, least: int, most: int) -> Iterator[int]:
+    """A flag before each turn, not a count, lets Hypothesis shrink by deleting any one."""
+    for number in range(most):
+        if number >= least and random.randrange(3) == 0:
+            return
+        yield number
 
 
 class _Writer:
@@ -57,16 +81,12 @@ class _Writer:
         self.lines = [f"struct Pair {{ a: {self.fields['a']}, b: {self.fields['b']} }}"]
 
     def chance(self, probability: float) -> bool:
-        return self.random.random() < probability
+        """Hypothesis shrinks a choice towards its first option, which here is no."""
+        return self.random.randrange(20) >= 20 * (1 - probability)
 
     def name(self, prefix: str) -> str:
         self.names += 1
         return f"{prefix}{self.names}"
-
-    def number(self, type: str) -> int:
-        count = 1 << _INTEGERS[type]
-        word = self.pick((0, 1, count - 1, count // 2, *[self.random.randrange(count)] * 4))
-        return word - count * (type[0] == "i" and word >= count // 2)
 
     def parts(self, text: str, type: str) -> Iterator[tuple[str, str]]:
         """A place and all those within it. `#` stands for an index."""
@@ -126,7 +146,7 @@ class _Writer:
             case "join":
                 return f"({{{of()}, {of(other)}{self.slice(other)}}} as {type})"
         if is_integer:
-            return f"({self.number(type)} as {type})"
+            return f"({_number(self.random, type)} as {type})"
         if type == "Pair":
             return f"(Pair {{ a: {of(self.fields['a'])}, b: {of(self.fields['b'])} }})"
         return f"[{self.value(type[1:-4], at, 0)}; 4]"
@@ -137,7 +157,7 @@ class _Writer:
 
     def block(self, at: _Context, depth: int = 2) -> str:
         at, lines = replace(at, reads=dict(at.reads), writes=dict(at.writes)), list[str]()
-        for _ in range(self.random.randint(1, self.statements if depth == 2 else 2)):
+        for _ in _repeats(self.random, 1, self.statements if depth == 2 else 2):
             lines.append(self.statement(at, depth))
         return "\n".join(lines)
 
@@ -188,7 +208,7 @@ class _Writer:
         def later_than(first: int) -> dict[str, str]:
             return dict(list(signals.items())[3 if self.chance(self.risk) else max(first + 1, 3) :])
 
-        for _ in range(self.random.randint(1, 2)):
+        for _ in _repeats(self.random, 0, 3):
             at, signal, type = _Context(dict(signals)), self.name("s"), self.pick(self.types)
             value = self.value(type, at)
             ways = (";", f" = {self.value(type, at, 0)};", f"; {signal} = {value};")
@@ -204,7 +224,7 @@ class _Writer:
                     outside = self.value(type, at, 1) if role == "in" else self.pick(("bus", "_"))
                 wires.append(f"{port}: {outside}")
             lines.append(f"{part} {self.name('u')} {{ {', '.join(wires)} }};")
-        for _ in range(self.random.randint(1, 1 + 2 * is_top)):
+        for _ in _repeats(self.random, 1, 1 + 2 * is_top):
             first = self.pick((0, self.random.randrange(len(signals))))
             trigger, at = list(signals)[first], _Context(signals, later_than(first), signals)
             if self.chance(0.25):

@@ -32,7 +32,8 @@ def _equal(actual: Array, expected: Array, signed_zeros: bool) -> Array:
             if signed_zeros:
                 same &= np.signbit(a) == np.signbit(b)
             same |= np.isnan(a) & np.isnan(b)
-        equal &= same
+        # A field may be an array.
+        equal &= np.all(same, axis=tuple(range(expected.ndim, a.ndim)))
     return equal
 
 

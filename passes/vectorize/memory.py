@@ -116,7 +116,6 @@ def gather(b: Build, buffer: SSAValue, address: Affine, offsets: SSAValue) -> SS
 def store(b: Build, vector: SSAValue, buffer: SSAValue, address: Affine, stride: int) -> None:
     lanes = lane_count(vector.type)
     if stride == -1:
-        fired("a reversed store")
         vector, address = reverse(b, vector), address - (lanes - 1)
     elif stride != 1:
         fired("a strided store is scattered")

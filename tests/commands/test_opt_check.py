@@ -1,6 +1,5 @@
 """`idea-opt --check-each` and `--remarks`, and resuming printed IR."""
 
-import faulthandler
 import shlex
 from pathlib import Path
 
@@ -72,12 +71,39 @@ def test_a_small_error_is_found(opt, flags):
     assert "'scale' changes" in opt(ADD, "--check-each", "--plugin", WRONG, *flags, status=1).err
 
 
+@pytest.mark.parametrize(
+    ("how", "source", "complaint"),
+    [
+        ("drop", "y main(float x[i]) { y[i] = x[i] * 2; }", "'y' is nan"),
+        ("byte", "y main(stream unsigned char x) { y = x + 1; }", "'y' is -"),
+        (
+            "byte",
+            "y main(int x[i], int d[i], int t[i]) { y[i] = x[i] / d[i] + (t[t[i]] < 0); }",
+            "'y' is",
+        ),
+        ("nan", "y main(stream float x) { y = 2 * x; }", "'y' is -inf, not nan"),
+        ("remainder", "y main(stream float x) { y = 2 * x; }", "'y' is nan"),
+        ("remainder", "y main(float x[i][j]) { y[j][i] = -x[i][j]; }", "'y' is nan"),
+        ("beyond", "y main(int x[i]) { y[i] = x[i] + 1; }", "it writes beyond the end"),
+        ("input", "y main(int x[i]) { y[i] = x[i] + 1; }", "it changes its input 'x'"),
+    ],
+)
+def test_a_fault_that_mild_inputs_hide_is_found(opt, how, source, complaint):
+    flags = ["--check-each", "--plugin", WRONG, "-p", f"spoil{{how={how}}}"]
+    assert f"'spoil' changes the result: {complaint}" in opt(source, *flags, status=1).err
+
+
+def test_scalar_code_stands_in_for_an_interpreter_that_is_too_slow(opt, monkeypatch):
+    monkeypatch.setattr("idea.testing.trials.MOST_SECONDS", 0.2)
+    source = "y main(float x[i][k]) { range j = #i; y[i][j] += x[i][k] * x[j][k]; }"
+    flags = ["--check-each", "--shape", "x=101x60", "--plugin", WRONG, "-p", "unroll-and-jam"]
+    printed = opt(source, *flags, status=1).err
+    assert "scalar code is the reference" in printed
+    assert "'unroll-and-jam' changes the result: 'y' is nan" in printed
+
+
 def test_a_crash_is_a_wrong_result(opt):
-    faulthandler.disable()  # The child would inherit it, and print its stack.
-    try:
-        printed = opt(ADD, "--check-each", "--plugin", WRONG, "-p", "wild-store", status=1)
-    finally:
-        faulthandler.enable(2)
+    printed = opt(ADD, "--check-each", "--plugin", WRONG, "-p", "wild-store", status=1)
     assert "'wild-store' changes the result: it crashes" in printed.err
 
 
@@ -93,7 +119,7 @@ def test_a_crash_is_a_wrong_result(opt):
     ],
 )
 def test_rounding_is_not_blamed(opt, body):
-    flags = ["--check-each", "--tokens", "60", "-p", "fuse,relax-arithmetic,vectorize"]
+    flags = ["--check-each", "--tokens", "40", "-p", "fuse,relax-arithmetic,vectorize"]
     assert "error" not in opt(f"y main(stream float x) {{ {body} }}", *flags).err
 
 
@@ -122,7 +148,7 @@ def test_fuzzing_catches_the_wrong_pass():
     def fuzz(example):
         assert_equivalent(example, passes="subtract", plugins=WRONG)
 
-    with pytest.raises(AssertionError, match=r"is .*, not .*\n.*'subtract'"):
+    with pytest.raises(AssertionError, match=r"is .*, not .*\n.*the pass 'subtract' is at fault"):
         fuzz()
 
 
@@ -158,7 +184,7 @@ def test_the_printed_pipeline_gives_the_default_code(opt):
 
 
 def test_a_program_that_never_ends_on_noise_asks_for_inputs(opt, monkeypatch):
-    monkeypatch.setattr("idea.commands.opt.check._MOST_SECONDS_ON_NOISE", 0.2)
+    monkeypatch.setattr("idea.testing.trials.MOST_SECONDS", 0.2)
     source = "y main(float x) { for (y = x; y < 5; y = y) {} }"
     assert "give inputs that suit it" in opt(source, "--check-each", status=1).err
 

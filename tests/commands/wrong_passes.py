@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
-from xdsl.dialects import arith
+from xdsl.dialects import arith, math
+from xdsl.dialects.builtin import i8
 
-from idea.dialects import ranges
-from idea.dialects.builder import Build
+from idea import CompileError
+from idea.dialects import collapse, ranges
+from idea.dialects.affine import Affine
+from idea.dialects.builder import Build, integer_of
 from idea.passes.base import Pass, functions
-from idea.passes.rewriting import find, replace
+from idea.passes.rewriting import copy_ops, erase, find, replace
 from idea.passes.schedule import ScheduleBlocks
+from idea.passes.simplify import simplify
 
 
 @dataclass(frozen=True)
@@ -52,4 +56,77 @@ class WildStore(Pass):
                 Build.before(op).store(op.value, op.buffer, op.address + 2**55)
 
 
-PASSES = [Subtract, Scale, WildStore]
+def stores_to(module, name):
+    return [op for op in find(module, ranges.StoreOp) if op.buffer.name_hint == name]
+
+
+@dataclass(frozen=True)
+class Spoil(Pass):
+    """Do one thing wrong to the stores of `y`."""
+
+    name = "spoil"
+    follows = ScheduleBlocks
+
+    how: str
+
+    def run(self, module):
+        for op in stores_to(module, "y"):
+            b, around = Build.before(op), op.parent_op()
+            if self.how == "drop":
+                erase(op)
+            elif self.how == "byte":
+                op.operands[0] = b.resize(b.resize(op.value, i8), op.value.type)
+            elif self.how == "nan":
+                op.operands[0] = b.arith("maxnumf", op.value, float("-inf"))
+            elif self.how == "beyond":
+                b.store(op.value, op.buffer, op.address + 1)
+            elif self.how == "input":
+                load = find(around, ranges.LoadOp)[0]
+                b.store(op.value, load.buffer, load.address)
+            elif self.how == "remainder":
+                # A count of the form 16 n + 15 loses one.
+                b, count = Build.before(around), around.extents[0]
+                is_last = b.compare("eq", b.arith("remui", count, 16), 15)
+                around.operands[0] = b.select(is_last, b.arith("subi", count, 1), count)
+
+
+@dataclass(frozen=True)
+class UnrollAndJam(Pass):
+    """Make two rows of a contraction at a time, and forget the last of an odd number."""
+
+    name = "unroll-and-jam"
+    follows = ScheduleBlocks
+
+    def run(self, module):
+        for function in functions(module):
+            simplify(function.body.block)
+            for op in find(function, ranges.MapOp):
+                rows = integer_of(op.extents[0]) or 0
+                if len(op.extents) == 2 and rows >= 8 and find(op, collapse.ReduceOp):
+                    b, block = Build.before(op), op.body.block
+                    with b.map([rows // 2, op.extents[1]]) as (pair, column):
+                        for half in (0, 1):
+                            row = b.index(Affine.of(pair) * 2 + half)
+                            copy_ops(block.ops, b, dict(zip(block.args, (row, column))))
+                    erase(op)
+
+
+@dataclass(frozen=True)
+class FearOfRoots(Pass):
+    """Fail on a square root, in one of three ways."""
+
+    name = "fear-of-roots"
+    follows = ScheduleBlocks
+
+    how: str = "wrong"
+
+    def run(self, module):
+        for op in find(module, math.SqrtOp):
+            if self.how == "refuse":
+                raise CompileError("limit", "no roots")
+            if self.how == "raise":
+                raise KeyError("root")
+            replace(op, op.operands)
+
+
+PASSES = [Subtract, Scale, WildStore, Spoil, UnrollAndJam, FearOfRoots]

@@ -1,41 +1,71 @@
-"""Compiled code does what the interpreter does, at the sizes on which the optimisers act."""
+"""Compiled code agrees with the reference on programs that aim at the optimiser.
 
-from dataclasses import replace
+Each variant of each kind runs with the default options, and every third again with others drawn.
+"""
+
+import os
+import pickle
+from collections import Counter
+from random import Random
 
 import pytest
-from fuzzing import budget, compile_options
-from hypothesis import given
-from hypothesis import strategies as st
 
-from idea.passes.nests.parallelise import Parallelise
-from idea.passes.pipeline import default_pipeline
-from idea.passes.tune.bypass_cache import BypassCache
-from idea.passes.vectorize import Vectorize
-from idea.testing import assert_equivalent, workload
-from idea.testing.workloads import WORKLOADS
+from idea.base.target import host_cpus
+from idea.passes.remarks import counting
+from idea.testing import assert_equivalent, coverage, workload
+from idea.testing.observation import Recorder
+from idea.testing.variations import vary
+from idea.testing.workloads import WORKLOADS, variants, write
+
+WANTED = int(os.environ.get("IDEA_FUZZ_EXAMPLES", 0))
 
 
-def on_threads(options, threads):
-    """Treats every map and output as large, since one that is takes too long to interpret."""
-    small = {Parallelise: {"least_work": 1}, BypassCache: {"least_bytes": 1}}
-    passes = [
-        replace(one, **small.get(type(one), {}))
-        for one in default_pipeline(
-            Vectorize(options["vectorize"]), options["tile"], options["block"]
-        )
-    ]
-    text = ",".join(str(one.pipeline_pass_spec()) for one in passes)
-    return {"cpu": options["cpu"], "threads": threads, "passes": text}
+def cases(kind):
+    cpus = host_cpus()[1:] or host_cpus()
+    for variant in variants(kind):
+        random = Random(f"{kind} {variant}")
+        options = {"cpu": random.choice(cpus), "threads": 2}
+        yield write(random, kind, variant, exact=True), options
+        if variant % 3 == 0:
+            # Without an instruction that fuses or packs, and with reals that round.
+            yield (
+                write(random, kind, exact=variant % 2 == 1),
+                vary(random, {"cpu": "sse2"} if variant == 0 else {}),
+            )
+    for _ in range(WANTED):
+        yield write(random := Random(), kind), vary(random, {})
+
+
+@pytest.fixture(scope="module")
+def counts(tmp_path_factory):
+    """A folder that all the workers of one run share, so that nothing is compiled twice."""
+    folder = tmp_path_factory.getbasetemp()
+    return folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
 
 
 @pytest.mark.parametrize("kind", WORKLOADS)
-def test_a_workload_agrees(kind):
-    @budget(2)
-    @given(workload(kind), compile_options(), st.sampled_from((1, 2, 1, 3)))
-    def check(example, options, threads):
-        assert_equivalent(example, **(on_threads(options, threads) if threads > 1 else options))
+def test_a_workload_agrees(kind, counts):
+    with counting() as reached:
+        for example, options in cases(kind):
+            assert_equivalent(example, **options)
+    (draft := counts / f"{kind}.draft").write_bytes(pickle.dumps(reached))
+    draft.rename(counts / f"{kind}.counts")
 
-    check()
+
+@pytest.mark.skipif("avx2" not in host_cpus(), reason="some rewrites need AVX2")
+def test_every_rewrite_fires_and_every_check_refuses(counts):
+    reached = Counter()
+    for kind in WORKLOADS:
+        if (saved := counts / f"{kind}.counts").exists():
+            reached += pickle.loads(saved.read_bytes())
+            continue
+        with counting() as found:
+            for example, options in cases(kind):
+                Recorder(example, strict_fp=not example.exact, **options).build(pulled=False)
+        reached += found
+    sites = coverage.declared()
+    assert sites and set(reached) <= set(sites)
+    assert [coverage.title(site) for site in sites if not reached[site]] == []
 
 
 def test_an_unknown_workload_is_refused_with_the_choices():

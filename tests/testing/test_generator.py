@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, find, given, settings
 
-from idea.testing import Example, Tolerance, programs
+from idea.testing import Example, Tolerance, programs, ted_designs
 from idea.testing.generator import approximations, values
 from idea.testing.generator.grammar import GRAMMAR
 
@@ -34,7 +34,7 @@ VARIANTS = """
     begin section, end section, end of a machine, from A, from !A, from A || B, else from,
     from with else, held value, history in a state, local event, retained event,
     signal from another machine, signal from a child, inline child, child in a function,
-    grandchild"""
+    grandchild, import, C kernel"""
 CONSTRUCTS = {
     *(production.__name__ for production in (*GRAMMAR.statements, *GRAMMAR.expressions)),
     *(type.name for type in values.TYPES),
@@ -60,7 +60,7 @@ def test_every_construct_is_generated():
     counts = Counter()
 
     @seeded(1200)
-    @given(programs(tokens=20, statements=10))
+    @given(programs(tokens=20, statements=10, imports=True))
     def count(example):
         counts.update(example.constructs)
 
@@ -97,6 +97,14 @@ def test_an_example_shrinks_to_a_few_lines():
     smallest = find(plain, lambda example: ">?=" in example.source, settings=seeded(500))
     # Shrinking stops at a local minimum.
     assert len(smallest.source) < 300
+
+
+def test_a_ted_design_shrinks_to_a_few_lines():
+    smallest = find(
+        ted_designs(statements=2), lambda design: " ^ " in design.source, settings=seeded(100)
+    )
+    # Most have thousands of characters, of which the ports of a module take 130.
+    assert len(smallest.source) < 600
 
 
 @seeded(50)

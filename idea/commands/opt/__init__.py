@@ -23,7 +23,6 @@ from idea.commands.common import (
     add_compile_flags,
     compile_options,
     guarded,
-    positive_integer,
     report,
     shapes,
 )
@@ -32,6 +31,7 @@ from idea.commands.opt.check import Checker
 from idea.commands.opt.expectations import mismatches
 from idea.commands.opt.passes import Session, pass_list
 from idea.commands.opt.remarks import input_spans, remarks_by_line
+from idea.commands.trials import add_input_flags
 from idea.dialects import stream
 from idea.dialects.module import set_target, target_of
 from idea.driver import registry
@@ -86,17 +86,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_check_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("checking results").add_argument
+    group = parser.add_argument_group("checking results")
+    add = group.add_argument
     add("--check-each", action="store_true", help="compare with the interpreter after every pass")
-    add(
-        *("-i", "--input", "--parameter"),
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="a file for an input, or numbers for a parameter (default: noise)",
-    )
-    add("--tokens", type=positive_integer, metavar="N", help="how many tokens to run on")
-    add("--seed", type=positive_integer, default=1, metavar="N", help="of the noise")
+    add_input_flags(group)
     add("--reproducer", default="reproducer", metavar="FOLDER", help="where to save a failure")
 
 
@@ -223,7 +216,7 @@ def _checker(
     if args.kernels:
         called = {op.label.data for op in find(compiler.module, stream.KernelOp)}
         compiler.options = replace(options, kernels=load_kernels(args.kernels, called))
-    return Checker(compiler, args, say)
+    return Checker(file, compiler, args, say)
 
 
 def _output(module: ModuleOp, target: str | None, session: Session) -> str:

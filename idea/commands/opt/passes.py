@@ -3,7 +3,7 @@
 import inspect
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 
 from xdsl.dialects.builtin import ModuleOp
@@ -13,8 +13,8 @@ from xdsl.utils.hints import type_repr
 from idea.dialects.context import new_context
 from idea.dialects.text import to_text
 from idea.driver import registry
-from idea.passes.base import Pass
 from idea.passes.pipeline import run_passes
+from idea.testing.blame.stages import with_prerequisites
 
 
 def pass_list(plugin_files: Sequence[str] = ()) -> str:
@@ -46,7 +46,7 @@ class Session:
         check: Callable[[ModulePass], None] | None = None,
     ) -> None:
         for asked in passes:
-            for one in _with_prerequisites(asked, module):
+            for one in with_prerequisites(asked, module):
                 self._run_one(one, module)
                 if check is not None:
                     check(one)
@@ -73,10 +73,3 @@ class Session:
             f"{seconds * 1000:9.1f} ms {seconds / (total or 1):5.0%}  {name}"
             for name, seconds in (*self.seconds, ("total", total))
         )
-
-
-def _with_prerequisites(one: ModulePass, module: ModuleOp) -> Iterator[ModulePass]:
-    """A pass would run these itself, but then it would get the blame for their time and faults."""
-    if isinstance(one, Pass) and one.follows is not None and one.follows.is_due(module):
-        yield from _with_prerequisites(one.follows(), module)
-    yield one

@@ -1,9 +1,8 @@
 """Writes whole programs by the grammar, tracking types, ranges and rates so that all are valid."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
-
-from hypothesis import strategies as st
+from random import Random
 
 from idea.frontend.ctypes import FLOAT, INT
 from idea.testing.example import Example
@@ -12,13 +11,15 @@ from idea.testing.generator.draft import Draft, Grammar, Scope, Site
 from idea.testing.generator.model import Rate, Variable
 
 
-@st.composite
-def examples(
-    draw: st.DrawFn, grammar: Grammar, exact: bool | None, statements: int, tokens: int
+def write(
+    random: Random,
+    grammar: Grammar,
+    exact: bool | None,
+    statements: int,
+    tokens: int,
+    imports: bool = False,
 ) -> Example:
-    # Hypothesis makes and shrinks these choices. With a strategy for each, it would spend most
-    # examples on copying one choice over another, and every copy costs a compilation.
-    draft = Draft(draw(st.randoms(use_true_random=False)), grammar)
+    draft = Draft(random, grammar)
     draft.exact = not draft.one_in(2) if exact is None else exact
     draft.fuel = statements * draft.pick((3, 5, 5, 10))
     draft.may_fail = draft.one_in(8)
@@ -50,7 +51,8 @@ def examples(
         equations.equation(main)
 
     draft.note(("no stream inputs", "one stream input", "several inputs")[min(stream_count, 2)])
-    source = _source(main)
+    files = _move_to_files(draft) if imports and draft.one_in(2) else {}
+    source = _source(main, files.values())
     lengths = {v.name: _length(draft, v, length) for v in draft.inputs if v.rate}
     pulled = None if lengths else length // 3
     return Example(
@@ -65,10 +67,25 @@ def examples(
         draft.effect_rates,
         frozenset(draft.constructs),
         draft.sample_rate,
+        files=files,
+        c_kernels=draft.c_kernels,
     )
 
 
-def _source(main: Scope) -> str:
+def _move_to_files(draft: Draft) -> dict[str, str]:
+    """Share the declarations between the program and two files, one of which is imported twice."""
+    # A range stays, since it may yet be left for an input to size.
+    movable = [text for text in draft.declarations if not text.startswith("range")]
+    # In order, since a struct comes after those in it.
+    first, second = sorted(draft.integer(0, len(movable)) for _ in range(2))
+    inner, outer = movable[:first], ['import "inner";', *movable[first:second]]
+    imports = ['import "lib/outer.idea";', 'import "lib/inner.idea";'][: draft.integer(1, 2)]
+    draft.declarations = [*imports, *(t for t in draft.declarations if t not in movable[:second])]
+    draft.note("import")
+    return {"lib/inner.idea": "\n".join([*inner, ""]), "lib/outer.idea": "\n".join([*outer, ""])}
+
+
+def _source(main: Scope, files: Collection[str]) -> str:
     draft = main.draft
     if not draft.effect_rates and draft.one_in(4):
         draft.note("equations in any order")
@@ -85,7 +102,7 @@ def _source(main: Scope) -> str:
     declarations = list(draft.declarations)
     for over in dict.fromkeys(over for v in draft.inputs for over in v.dimensions):
         line = f"range {over.name} = {over.size};"
-        if draft.one_in(2) and sum(over.name in text for text in declarations) == 1:
+        if draft.one_in(2) and sum(over.name in text for text in (*declarations, *files)) == 1:
             draft.note("range sized by an input")
             declarations.remove(line)
     return "\n".join([*declarations, f"{outputs} main({header}) {main.block()}", ""])

@@ -73,6 +73,7 @@ class Draft:
     read: set[str] = field(default_factory=set)
     tolerances: dict[str, Tolerance] = field(default_factory=dict)
     kernels: dict[str, int] = field(default_factory=dict)
+    c_kernels: dict[str, list[tuple[str, int]]] = field(default_factory=dict)
     effect_rates: dict[str, str] = field(default_factory=dict)
     constructs: set[str] = field(default_factory=set)
     _names: Counter[str] = field(default_factory=Counter)

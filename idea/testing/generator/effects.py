@@ -6,6 +6,7 @@ from fractions import Fraction
 from idea.frontend.ctypes import INT
 from idea.testing.generator import equations, reads
 from idea.testing.generator.draft import Scope, Site
+from idea.testing.generator.inputs import dtype_of
 from idea.testing.generator.model import Grid, Range, Rate, Variable, subscripts
 
 
@@ -34,6 +35,7 @@ def kernel(scope: Scope) -> bool:
         return False
     site, name = scope.site(anchor), draft.name("kernel")
     arguments, formals, results = list[str](), list[str](), list[Variable]()
+    ranks = list[int]()
     for number in range(draft.integer(1, 2)):
         is_array = number == 0 and anchor and anchor.dimensions and anchor.type.kind != "struct"
         taken: list[Range] = []
@@ -45,9 +47,13 @@ def kernel(scope: Scope) -> bool:
             value = equations.right_side(site, depth=1)
         results.append(equations.result(site, value.type, value.grid, taken))
         arguments.append(value.text)
+        ranks.append(len(taken))
         header = subscripts(Range("n", over.size) for over in taken)
         formals.append(f"{results[-1].type} {{}}{number}{header}")
     count = draft.kernels[name] = draft.integer(0, len(results))
+    if draft.one_in(2):
+        draft.note("C kernel")
+        draft.c_kernels[name] = [(dtype_of(r.type).name, n) for r, n in zip(results, ranks)]
     outputs = ", ".join(formal.format("out") for formal in formals[:count])
     inputs = ", ".join(formal.format("in") for formal in formals)
     draft.declare(f"kernel {outputs}{' = ' * bool(count)}{name}({inputs});")

@@ -53,15 +53,15 @@ def struct_type(draft: Draft, nested: bool = False) -> Type:
 def data(draft: Draft, variable: Variable, tokens: int | None) -> Array:
     """Filled from a seed, since Hypothesis cannot draw thousands of numbers for one example."""
     shape = [over.size for over in variable.dimensions]
-    array = np.zeros(shape if tokens is None else [tokens, *shape], _dtype(variable.type))
+    array = np.zeros(shape if tokens is None else [tokens, *shape], dtype_of(variable.type))
     style = draft.weighted({"ramp": 1, "small": 3, "runs": 1, "extreme": 2})
     _fill(array, style, draft.exact, np.random.default_rng(draft.integer(0, 255)))
     return array
 
 
-def _dtype(type: Type) -> np.dtype[Any]:
+def dtype_of(type: Type) -> np.dtype[Any]:
     if type.kind == "struct":
-        return np.dtype([(name, _dtype(field)) for name, field in type.fields])
+        return np.dtype([(name, dtype_of(field)) for name, field in type.fields])
     letter = {"integer": "u" if type.unsigned else "i", "real": "f", "complex": "c"}[type.kind]
     return np.dtype(f"{letter}{type.bits // (4 if letter == 'c' else 8)}")
 

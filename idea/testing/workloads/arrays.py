@@ -1,26 +1,19 @@
-"""Workloads on matrices and images."""
+"""Workloads that collapse or rearrange arrays."""
 
-import math
+import re
 
 from idea.testing.tolerances import Tolerance
-from idea.testing.workloads.sheet import WORK, Sheet, is_integer
+from idea.testing.workloads.sheet import PIXELS, WORK, Sheet, is_integer
 
-_PIXELS = ("unsigned char", "short", "unsigned short", "unsigned char", "char")
 _TRANSFORM_ULPS = 4
 
 
-def _input(sheet: Sheet, type: str, declarator: str, *shape: int) -> None:
-    """The input `x`: one array, or at times a stream of two."""
-    if sheet.one_in(4):
-        sheet.stream(type, declarator, 2, *shape)
-    else:
-        sheet.parameter(type, declarator, *shape)
-
-
 def matrix_product(sheet: Sheet) -> str:
-    type = sheet.pick("float", "double", "float", "complex", "int", "short", "unsigned char")
+    type = sheet.turn("float", "double", "complex", "int", "short", "unsigned char", "float")
     first, second = sheet.size(1, 71), sheet.size(9, 71)
     third = sheet.size(2, min(71, WORK // (first * second)))
+    if sheet.turn(False, False, False, True, False, False, True):
+        first, second, third = (sheet.size(130, 400) for _ in range(3))
     sizes = dict(zip(sheet.random.sample("ijk", 3), (first, second, third)))
 
     def matrix(name: str, ranges: str) -> tuple[str, int, int]:
@@ -28,7 +21,7 @@ def matrix_product(sheet: Sheet) -> str:
         return f"{name}[{row}][{column}]", sizes[row], sizes[column]
 
     left, right, product = matrix("x", "ik"), matrix("b", "kj"), matrix("y", "ij")[0]
-    _input(sheet, type, *left)
+    sheet.array(type, *left)
     sheet.parameter(type, *right)
     collapse, operator = sheet.pick("+=", "+=", "-="), "*"
     if type != "complex" and sheet.one_in(6):
@@ -40,88 +33,175 @@ def matrix_product(sheet: Sheet) -> str:
     return "y"
 
 
-def _image(sheet: Sheet, type: str, terms: int) -> tuple[int, int, str]:
-    """Add the input, sized for this many terms a pixel. Gives its size and its channel's index."""
-    columns, channels = sheet.size(16, 150), sheet.random.choice(((), (), (), (3,), (2,), (4,)))
-    rows = sheet.size(10, min(80, WORK // 4 // (terms * columns * math.prod(channels))))
-    channel = "[k]" * len(channels)
-    _input(sheet, type, f"x[r][c]{channel}", rows, columns, *channels)
-    return rows, columns, channel
-
-
-def pixelwise(sheet: Sheet) -> str:
-    """Arithmetic on two images whose sums may not fit a pixel, as a value, divisor or index."""
-    type, shape = sheet.pick("unsigned short", *_PIXELS), (sheet.size(2, 9), sheet.size(16, 150))
-    _input(sheet, type, "x[r][c]", *shape)
-    sheet.parameter(type, "b[r][c]", *shape)
-    total = sheet.joined("+", "x[r][c]", *sheet.random.sample(("b[r][c]", "x[r][c]", "1"), 2))
-    use = sheet.pick(
-        *("({}) / 3", "({}) >> 2", "x[r][c] / max({}, 1)", "1000 % (abs({}) + 1)"),
-        *("constrain(abs({}), 200000) / 2", "b[r][abs({}) % #c]", "{} > 60000 ? 1 : b[r][c]"),
+def contraction(sheet: Sheet) -> str:
+    """Sums of products that are not quite a matrix product."""
+    type = sheet.pick("float", "float", "double", "int", "short")
+    rows, columns = sheet.size(17, 40), sheet.size(17, 150)
+    sheet.array(type, "x[i][k]", rows, columns)
+    sheet.parameter(type, "v[k]", columns)
+    sheet.parameter(type, "w[i]", rows)
+    sheet.range(j=rows, u=3, p=rows - 2, h=columns // 2, q=rows * columns // 4 - columns)
+    sheet.parameter(type, "z[n]", rows * columns)
+    return sheet.outputs(
+        sheet.turn(
+            "$[i] += x[i][k] * v[k];",
+            "$[k] += x[i][k] * w[i];",
+            "$[i] -= x[i][#k - 1 - k] * v[k];",
+            "$[i] += x[i][2 * h] * v[h];",
+            "$[i] += x[i][k] * w[i] * v[k];",
+            "t[i] += x[i][k] * v[k]; $[k] += x[i][k] * t[i];",
+            "m[k] >?= x[i][k]; $[i][j] += (x[i][k] - m[k]) * (x[j][k] - m[k]);",
+            "$[i][j] += j <= i ? x[i][k] * x[j][k] : 0;",
+            "$[p][h] += x[p + u][h + u] * w[u];",
+            "$[p] += x[p + u][k] * v[k];",
+            "$[q] += z[2 * q + k] * z[4 * q + k];",
+            "$[q] += z[4 * q + k] * v[k];",
+            "$[i] <?= abs(x[i][k] - v[k]);",
+        )
     )
-    sheet.add(f"{type} y[r][c] = {use.format(total)};")
-    return "y"
 
 
-def window(sheet: Sheet) -> str:
-    """The least, the greatest or the sum of a rectangle around each pixel."""
-    type = sheet.pick(*_PIXELS, "float")
-    height, width = sheet.random.randint(1, 7), sheet.random.randint(2, 7)
-    rows, columns, channel = _image(sheet, type, height * width)
-    sheet.range(u=height, v=width)
-    if sheet.one_in(2):
-        at = "[r][c]"
-        down = f"clamp(r + u - {sheet.random.randint(0, height - 1)}, 0, #r - 1)"
-        term = f"x[{down}][clamp(c + v - {sheet.random.randint(0, width - 1)}, 0, #c - 1)]"
+def reduction(sheet: Sheet) -> str:
+    """Each kind of collapse, along rows, along columns and over all, and what then uses it."""
+    type = sheet.turn("float", "int", "unsigned char", "short", "unsigned int", "double", "dint")
+    sheet.has_specials = sheet.one_in(2)
+    sheet.array(type, "x[r][c]", sheet.size(2, 20), sheet.size(17, 140))
+    operators = ["+=", "-=", ">?=", "<?=", "||=", "&&=", "^^="]
+    operators += ["*=", "&=", "|=", "^="] * is_integer(type)
+    # These keep a long collapse from settling on one value.
+    terms = {"*=": "(x[r][c] | 1)", "&=": "x[r][c] | ~(1 << c)", "|=": "x[r][c] & (1 << c)"}
+    terms |= {"||=": "x[r][c] == 8", "&&=": "x[r][c] != 1"}
+    kept = ("[r]", "[c]", "[r]", "")
+    forms = [
+        f"{sheet.pick('', '', type)} ${sheet.pick(*kept)} {one} {terms.get(one, 'x[r][c]')};"
+        for one in sheet.random.sample(operators, 4)
+    ]
+    use = sheet.turn(
+        "m[r] >?= x[r][c]; $[r][c] = x[r][c] - m[r];",
+        "m[c] <?= x[r][c]; $[r] += x[r][c] - m[c];",
+        "m >?= x[r][c]; $ <?= x[r][c] == m ? r * #c + c : 99999;",
+        "m[r] += x[r][c]; $[r] = m[r] - m[#r - 1 - r];",
+        "$[r] >?= -abs(x[r][c]) - 1;",
+    )
+    return sheet.outputs(*forms, use)
+
+
+def real_arithmetic(sheet: Sheet) -> str:
+    """Sums of products in every order, on reals and complex numbers."""
+    type, size = sheet.turn("float", "complex", "double", "float"), sheet.size(17, 70)
+    sheet.has_specials = sheet.one_in(2)
+    for name in "xbc":
+        sheet.parameter(type, f"{name}[i]", size)
+    forms = [
+        *("X * B + C", "X * B - C", "C - X * B", "C + X * B", "X * B - C * X", "-(X * B) - C"),
+        *("X * 1 + 0", "0 * X", "X - X", "(X + 1) * (B - 2) + X * 3", "X == B ? C : -C", "X / 2"),
+    ]
+    if type == "complex":
+        forms += ["conj(X) * B", "X.re * B - C.im", "X * 2.5 - B"]
     else:
-        at, step = "[i][j]", sheet.random.choice((1, 1, 1, 2))
-        sheet.range(i=(rows - height) // step + 1, j=(columns - width) // step + 1)
-        scale = "2 * " * (step == 2)
-        term = f"x[{sheet.joined('+', f'{scale}i', 'u')}][{sheet.joined('+', f'{scale}j', 'v')}]"
-    at, term, collapse = at + channel, term + channel, sheet.pick("+=", ">?=", "<?=")
-    sheet.add(f"{sheet.pick('', '', type, 'int')} y{at} {collapse} {term};")
-    if collapse == "+=" and is_integer(type) and not sheet.one_in(3):
-        sheet.add(f"{type} z{at} = y{at} / {height * width};")
-        return "z"
-    return "y"
+        forms += ["min(X, B)", "max(X, B * C)", "X < B", "!(X >= B)", "(char)(X * 30)"]
+        forms += ["round(X / 2)", "fmod(X, 3)", "X != X", "(unsigned)X", "clamp(X, -2, 3)"]
+    return sheet.outputs(
+        *(f"$[i] = {re.sub('[XBC]', lambda name: name[0].lower() + '[i]', one)};" for one in forms)
+    )
 
 
-def stencils(sheet: Sheet) -> str:
-    """Two weighted sums of neighbours in series, each divided as an integer."""
-    type = sheet.pick(*_PIXELS)
-    rows, columns, channel = _image(sheet, type, 6)
-    sizes, is_clamped = {"r": rows, "c": columns}, sheet.one_in(2)
-    at = {"r": "r", "c": "c"}
-    for source, name, along in zip("xy", "yz", sheet.random.sample("rc", 2)):
-        taps = sheet.random.choice((3, 3, 2, 5))
-        choices = sheet.random.choice(((1,), (1, 2, 4, 6), (1, -1, 2, -2), (1, 3, 100, 255)))
-        weights = [sheet.random.choice(choices) for _ in range(taps)]
-        if not is_clamped:
-            at[along] = f"inner_{along}"
-            sheet.range(**{at[along]: sizes[along] - taps + 1})
-        terms = []
-        for tap, weight in enumerate(weights):
-            index = f"{at[along]} + {tap}"
-            if is_clamped:
-                index = f"clamp({index} - {taps // 2}, 0, #{along} - 1)"
-            read = source + "[{r}][{c}]".format_map({**at, along: index}) + channel
-            terms.append(read if weight == 1 else sheet.joined("*", f"({weight})", read))
-        divisor = sheet.random.choice((sum(weights) or 1, sum(weights) or 1, 3, 7, 16, 255, -3))
-        rounding = sheet.pick("", "", f" + {abs(divisor) // 2}")
-        value = f"({sheet.joined('+', *terms)}{rounding}) {sheet.pick(*'/////%')} {divisor}"
-        value = sheet.pick(value, value, value, f"clamp({value}, 0, 255)", f"abs({value})")
-        declared = sheet.pick(type, type, "", sheet.pick(*_PIXELS))
-        sheet.add(f"{declared} {name}[{at['r']}][{at['c']}]{channel} = {value};")
-    return sheet.pick("z", "z", "z", "y, z")
+def histogram(sheet: Sheet) -> str:
+    """Counts or sums by bin, and the tables that are made from them."""
+    bins, size = sheet.pick(5, 16, 37, 256), sheet.size(70, 400)
+    sheet.array(sheet.pick("unsigned char", "int", "short"), "x[i]", size)
+    sheet.parameter(sheet.pick("int", "float"), "w[i]", size)
+    sheet.range(b=bins, a=bins)
+    # Some values belong to no bin.
+    sheet.limit("x", 0, min(bins + 2, 255))
+    return sheet.outputs(
+        sheet.turn(
+            "$[b] += x[i] == b;",
+            "$[b] += x[i] / 2 - 1 == b ? w[i] : 0;",
+            "$[b] >?= b == x[i] ? w[i] : -3;",
+            "n[b] += x[i] == b; s[b] += a <= b ? n[a] : 0; $[i] = s[min(x[i], #b - 1)];",
+            "$[b] += x[i] == b + i % 2 || x[i] < b - 3;",
+        )
+    )
+
+
+def static_condition(sheet: Sheet) -> str:
+    """Triangles, bands, borders and parities, as values, branches and terms."""
+    type = sheet.pick("float", "int", "unsigned char", "double")
+    sheet.has_specials = sheet.one_in(3)
+    sheet.array(type, "x[i][j]", sheet.size(5, 22), sheet.size(17, 50))
+    guarded = sheet.some(
+        3,
+        ("j <= i", "x[i - j][j]"),
+        ("j > i + 1", "x[i][j - i - 2]"),
+        ("i + j < #j", "x[i][i + j]"),
+        ("2 * i >= j", "x[i][j]"),
+        ("i == j", "x[j][i % #j]"),
+        ("i != j - 3", "x[i][j]"),
+        ("abs(i - j) <= 2", "x[i][j]"),
+        ("j > 0 && j < #j - 1", "x[i][j - 1] - x[i][j + 1]"),
+        ("!(i == 0 || j >= #j - 2)", "x[i - 1][j + 2]"),
+        ("j % 2 == 1", "x[i][j - 1]"),
+        ("(i + j) % 2", "x[i][j]"),
+        ("(j - 5) % 3 == -1 || (j - 7) / 4 == 0", "x[i][j]"),
+        ("j & 4", "x[i][j - 4]"),
+        ("i * j < 40", "x[i][j]"),
+        ("j < 9 && x[i][j] > 0", "x[i][j + 8]"),
+    )
+    uses = (
+        "$[i][j] = {0} ? {1} : {2};",
+        "if ({0}) $[i][j] = {1}; else $[i][j] = {2};",
+        "$[i] += {0} ? {1} : {3};",
+        "$[j] >?= {0} ? {1} : {3};",
+        "$t[i][j] = {0} ? {1} : 0; $[j] += $t[i][j] * x[i][j];",
+    )
+    others = ("0", "-1", "2 * x[i][j]")
+    return sheet.outputs(
+        *(
+            sheet.pick(*uses).format(*pair, sheet.pick(*others), sheet.pick(0, 0, 1))
+            for pair in guarded
+        )
+    )
+
+
+def layout(sheet: Sheet) -> str:
+    """Strides, channels, permutations and transposes."""
+    type = sheet.pick("float", "int", "double", "complex", *PIXELS)
+    step, count = sheet.turn(2, 3, 4, 5, 8, 3, 2, 4, 16, 6), sheet.size(17, 80)
+    sheet.range(i=count, p=step)
+    sheet.array(type, "x[n]", count * step)
+    every = " + ".join(f"{n % 3 + 1} * x[#p * i + {n}]" for n in range(step))
+    return sheet.outputs(
+        *sheet.some(
+            3,
+            f"$[i] = {every};",
+            "$[i] = x[#p * i + #p - 1];",
+            "$[p][i] = x[i, p];",
+            "$[i][p] = x[p, i] + p;",
+            "$[n] = x[#n - 1 - n] - x[n];",
+            "$[i, p] = x[i] * (p + 1);",
+            "$[n] = x[n / #p];",
+            "$[i][p] = x[i, p] * 2 + x[p];",
+            "$[i] = x[#n - 1 - #p * i] + x[#p * i + 1];",
+            "$[i, p] = x[#p * i + #p - 1 - p];",
+            "$[n] = x[(n * 7 + 3) % #n];",
+            "$t[i][p] = x[i, p] + 1; $[p][i] = $t[i][p] - $t[#i - 1 - i][0];",
+            "$[i][p] = 3 * x[i, p];",
+            "$[n] = x[min(n ^ 1, #n - 1)];",
+        )
+    )
 
 
 def transform(sheet: Sheet) -> str:
     """Of a power of two, on one array, on rows or on columns."""
     type = sheet.pick("complex", "float", "complex", "dcomplex", "double")
-    length, count = 1 << sheet.random.randint(1, 12), sheet.random.choice((1, 2, 3, 8, 17))
+    length, count = (
+        sheet.turn(1 << sheet.random.randint(1, 8), 1 << sheet.random.randint(9, 12)),
+        sheet.random.choice((1, 2, 3, 8, 17)),
+    )
     layout = sheet.pick("[n]", "[n]", "[m][n]", "[n][m]") if length <= 512 else "[n]"
     shape = {"[n]": [length], "[m][n]": [count, length], "[n][m]": [length, count]}[layout]
-    _input(sheet, type, f"x{layout}", *shape)
+    sheet.array(type, f"x{layout}", *shape)
     signal = "x[n]" if layout == "[n]" else "x[m][n]"
     if layout == "[n][m]":
         signal = "turned[m][n]"

@@ -8,9 +8,11 @@ from idea.testing.workloads.sheet import WORK, Sheet, is_integer
 
 def sliding_sum(sheet: Sheet) -> str:
     """Of 8 to 200 taps, at times decimating, on one channel or a few."""
-    type = sheet.pick("float", "complex", "float", "double", "dcomplex", "short", "int", "char")
-    taps, step = sheet.size(8, 200), sheet.random.choice((1, 1, 1, 1, 2, 3, 4, 5, 8, 10, 16, 17))
-    channels = sheet.random.choice(((), (), (), (2,), (sheet.random.randint(2, 7),)))
+    type = sheet.pick(
+        "float", "complex", "float", "double", "float", "dcomplex", "short", "int", "char"
+    )
+    taps, step = sheet.size(8, 200), sheet.turn(1, 2, 3, 4, 1, 5, 2, 8, 10, 1, 16, 3, 17, 4, 1, 6)
+    channels = sheet.turn((), (), (), (), (2,), (), (sheet.random.randint(2, 7),))
     f = "[f]" * len(channels)
     results = sheet.size(40, min(600, WORK // 2 // taps // math.prod(channels)))
     sheet.stream(type, f"{f}x", results * step + sheet.random.randint(0, step - 1), *channels)
@@ -35,13 +37,13 @@ def sliding_sum(sheet: Sheet) -> str:
 
 
 def cascade(sheet: Sheet) -> str:
-    type = sheet.pick("float", "double", "float", "complex", "int", "short")
+    type = sheet.turn("float", "double", "float", "complex", "int", "float", "double", "short")
     sheet.stream(type, "x", sheet.size(100, 700))
     return _sections(sheet, type, "{}", members=0, most=5)
 
 
 def family_recurrence(sheet: Sheet) -> str:
-    type = sheet.pick("float", "double", "float", "complex", "int", "short")
+    type = sheet.turn("float", "double", "float", "complex", "int", "short")
     members, form = sheet.size(1, 35) * 2 + 1, sheet.pick("[f]{}", "{}[f]")
     sheet.stream(type, form.format("x"), sheet.size(20, min(200, WORK // 20 // members)), members)
     return _sections(sheet, type, form, members, most=4)
@@ -80,11 +82,12 @@ def _sections(sheet: Sheet, type: str, form: str, members: int, most: int) -> st
 
 def compaction(sheet: Sheet) -> str:
     """Keeps the tokens that pass a threshold."""
-    type = sheet.pick("float", "int", "double", "short", "unsigned char", "dint", "unsigned int")
-    sheet.stream(type, "x", sheet.size(50, 1500))
+    type = sheet.turn("float", "int", "double", "short", "dint", "unsigned int")
+    sheet.stream(type, "x", sheet.size(50, 700))
     sheet.parameter(type, "t")
+    sheet.parameters["t"][...] = sorted(sheet.streams["x"])[len(sheet.streams["x"]) // 2]
     test = sheet.joined(sheet.pick(">", "<", ">=", "!=", "=="), "x", sheet.pick("t", "t", "x(-1)"))
-    kept = sheet.pick("x", "x", "x + t", "(char)x", "(double)x", "(short)x", "n")
+    kept = sheet.turn("x", "x + t", "x", "n", "x", sheet.pick("(char)x", "(double)x", "(short)x"))
     if kept == "n":
         sheet.add("n = n(-1) + 1 + (x != x);")
     rest = sheet.pick("", "", " else z = x;")
@@ -93,3 +96,121 @@ def compaction(sheet: Sheet) -> str:
         sheet.add(f"z = {sheet.pick('y(-1)', 'y(2)', 'max(y, y(-3))')};")
         return sheet.pick("z", "y, z")
     return "y, z" if rest else "y"
+
+
+def moving_window(sheet: Sheet) -> str:
+    """Sums and extremes of a window without weights, in time or along an array."""
+    type, sheet.has_specials = sheet.pick("float", "int", "short", "unsigned char"), sheet.one_in(2)
+    length, width = sheet.size(400, 900), sheet.pick(5, 16, 33, sheet.size(6, 130))
+    term = sheet.turn(
+        *("x(-k)", "x[i + k]", "x[clamp(i - k + 3, 0, #n - 1)]", "abs(x(-2 * k - 1))"),
+        *("x(2 - k)", "i >= k ? x[i - k] : 0", "x(-k) - x", "x(-k) + (k == 3)"),
+    )
+    sheet.range(k=width, i=length - width + 1)
+    if is_array := "[" in term:
+        sheet.parameter(type, "x[n]", length)
+    else:
+        sheet.stream(type, "x", length)
+    operators = ("+=", sheet.pick(">?=", "<?="))
+    return sheet.outputs(*(f"${'[i]' * is_array} {operator} {term};" for operator in operators))
+
+
+def long_delay(sheet: Sheet) -> str:
+    """Delays about as long as a vector, a block or a buffer, with and without feedback."""
+    type = sheet.pick("float", "int", "short", "double")
+    delay = sheet.turn(9, 15, 16, 17, 64, 513, 2047, 2600, sheet.size(20, 5000))
+    sheet.stream(type, "x", 3 * delay + sheet.size(200, 700))
+    return sheet.outputs(
+        *sheet.some(
+            2,
+            f"{type} $ = x + $(-{delay});",
+            f"$ = x - x(-{delay});",
+            f"{type} $ = max($(-1) - 1, x(-{delay})) - $(-{delay + 1}) * (x > 7);",
+            f"$ = x(-clamp((int)x * {delay // 7}, 0, {delay}));",
+            f"{type} $a = x - $(-{delay}); {type} $ = $a + 1;",
+            f"$a = x + 1; $ = $a(1) + $a(-{delay});",
+            f"{type} $ = x + max($(-{delay}), $(-{delay // 2}));",
+        )
+    )
+
+
+def feedback(sheet: Sheet) -> str:
+    """Recurrences that are not quite linear filters, or whose members are not independent."""
+    members, tokens = sheet.pick(3, 5, 8, 17), sheet.size(70, 200)
+    type = sheet.turn("float", "double", "float")
+    sheet.stream(type, "x", tokens)
+    sheet.stream(type, "[f]v", tokens, members)
+    sheet.parameter(type, "g")
+    sheet.parameters["g"][...] = -1
+    if sheet.one_in(3):
+        sheet.streams["x"][-20] = float("inf")
+    return sheet.outputs(
+        *sheet.some(
+            2,
+            f"{type} $ = x + (x > 0 ? 1 : -1) * $(-1);",
+            f"{type} $ = max(abs(x), $(-1) - 1);",
+            f"{type} [f]$ = [f]v - [(f + 1) % #f]$(-1);",
+            f"{type} $ = floor(sqrt(abs(x) * 9)) + min($(-1), 20) * g;",
+            f"{type} $a = x - $(-1); {type} $ = $a(-1) + $(-1);",
+            f"{type} $ = x(1) - $(-1);",
+            f"{type} $ = x + $(-3) / g;",
+            f"{type} $(f) = [f]v - $a(-1); $a = $(#f - 1);",
+            f"{type} [f]$ = clamp([f]v + [f]$(-1), -9, 9) - [0]$(-2) * (f > 0);",
+            "$a = x + g * $a(-1); $b = 2 * x; $ = $b - $a + $a(-2);",
+            f"{type} $ = -(x - $(-8)) + 1;",
+            f"$a = x + $(-1); {type} $ = $a > 30 || $a < -30 ? 0 : $a;",
+            f"$s += [f]$(-1) > 0; {type} [f]$ = [f]v - $s;",
+            f"{type} $ = x - $(-1) - $(-2) - $(-3) - $(-4);",
+            f"{type} $a = x - $(-2); {type} $ = $a;",
+            f"{type} [f]$ = [f]v + [f]$(-9) * g;",
+            f"[f]$a = [f]v + [f]$(-1); {type} [f]$ = [#f - 1 - f]$a;",
+            "double $ = x + $(-3);",
+            f"{type} $a = x - $b(-1); {type} $b = $a - 2; $ = $a(-1) * $b;",
+            f"{type} $ = g * $(-2) - x;",
+        )
+    )
+
+
+def rate_change(sheet: Sheet) -> str:
+    """Interpolation and decimation in series, and paths that meet again."""
+    type, up, down = (
+        sheet.pick("float", "int", "short", "complex"),
+        *sheet.random.sample((2, 3, 4, 5, 8), 2),
+    )
+    sheet.stream(type, "x", tokens := sheet.size(150, 400))
+    sheet.range(p=up, q=down)
+    sheet.parameter(type, "h[k]", up * down)
+    form = sheet.turn(
+        "u(p) += h[q, p] * x(-q); $ = u(#q - 1);",
+        "u(p) = p == 0 ? x : 0; $ += h[k] * u(#q - 1 - k);",
+        "d += x(q); u(q) = d * q; $ = u + x(-1);",
+        "a[q] = x(q); $(q) = a[#q - 1 - q] + a[0](-1);",
+        "$ = x(#q - 1) + b;",
+        "a = fir(x, h[k]); $ = a(1) - a;",
+    )
+    if "+ b" in form:
+        sheet.stream(type, "b", tokens // down + sheet.random.randint(-9, 9))
+    sheet.imports += ["fir"] * ("fir" in form)
+    return sheet.outputs(form)
+
+
+def long_stream(sheet: Sheet) -> str:
+    """Enough tokens for many blocks, and for slices of time on several threads."""
+    sheet.stream("float", "x", sheet.size(150_000, 300_000))
+    sheet.parameter("float", "h[k]", sheet.size(200, 300))
+    return sheet.outputs(
+        sheet.turn("a = x - x(-3); $ += h[k] * a(-k);", "a += h[k] * x(-k); $ = a(2) + a(-70);")
+    )
+
+
+def controller(sheet: Sheet) -> str:
+    """A recurrence whose state picks what is done next."""
+    sheet.stream("int", "x", sheet.size(100, 300))
+    sheet.limit("x", -3, 9)
+    state = sheet.turn(
+        "s(-1) == 0 ? x > 4 : s(-1) == 1 ? 1 + (x < 2) : s(-1) == 2 && x != 0 ? 2 : 0",
+        "s(-1) == 1 ? (x & 3) : s(-1) == 3 ? n(-1) % 5 : s(-1) + 1 & 7",
+    )
+    sheet.add(f"s = {state};")
+    sheet.add("n = s == s(-1) ? n(-1) + 1 : x;")
+    return "s, n"

@@ -8,7 +8,6 @@ from xdsl.ir import Attribute, Operation, SSAValue
 
 from idea.dialects import collapse, ranges
 from idea.dialects.builder import Build
-from idea.dialects.module import target_of
 from idea.dialects.types import dtype_of, is_real
 
 _CONTRACTED = {f"arith.{name}f" for name in ("add", "sub", "mul", "div")}
@@ -21,12 +20,12 @@ _EPSILONS = 8
 """The least error that an op is given: twice what a maths function may have."""
 
 
-def disturb(module: ModuleOp, seed: int, sign: int) -> bool:
+def disturb(module: ModuleOp, seed: int, sign: int, strict: bool) -> bool:
     """Give an error to each op whose result may differ between backends. Says if there is any.
 
     The two signs give opposite errors, so that one of them tips a comparison that is nearly a tie.
     """
-    strict, choices, found = target_of(module).strict_fp, random.Random(seed), False
+    choices, found = random.Random(seed), False
     for op in list(module.walk()):
         error = sign * choices.choice((-1, 1)) * choices.uniform(1, 2)
         if isinstance(op, ranges.FourierOp):
@@ -43,6 +42,11 @@ def disturb(module: ModuleOp, seed: int, sign: int) -> bool:
             continue
         found = True
     return found
+
+
+def treats_infinities_freely(module: ModuleOp) -> bool:
+    """Whether backends may differ in which results are finite, which no small error would show."""
+    return any(isinstance(op, ranges.FourierOp) or op.name in _APPROXIMATED for op in module.walk())
 
 
 def _is_approximated(op: Operation) -> bool:
@@ -62,6 +66,8 @@ def _moved(b: Build, value: SSAValue, epsilons: float, times: SSAValue | None = 
     """`value + error * abs(value)`: terms that cancel must not cancel their errors too."""
     real = _real_type(value.type)
     size = b.math("absf", value) if real is value.type else b.pure("complex.abs", [value], real)
+    # An infinity has to stay one.
+    size = b.arith("minnumf", size, float(np.finfo(dtype_of(real)).max))
     error = b.arith("mulf", size, epsilons * float(np.finfo(dtype_of(real)).eps))
     if times is not None:
         error = b.arith("mulf", error, b.cast("sitofp", b.resize(times, i64), real))
