@@ -1,4 +1,4 @@
-"""Workloads that change an array step by step, which invites working in place."""
+"""Workloads that make an array step by step, which invites working in place."""
 
 from idea.testing.workloads.sheet import Sheet
 
@@ -98,3 +98,22 @@ def assignments(sheet: Sheet) -> str:
     ):
         sheet.add(statement, size)
     return ""
+
+
+def array_recurrence(sheet: Sheet) -> str:
+    """Elements that are made from others of their own array, in each direction."""
+    type = _type(sheet)
+    sheet.array(type, "x[i][j]", sheet.size(5, 20), sheet.size(17, 40))
+    sheet.range(k=sheet.sizes["i"])
+    forms = sheet.some(
+        2,
+        "$[i][j] = x[i][j] + (j > 0 ? $[i][j - 1] : 0);",
+        "$[i][j] = x[i][j] - (i < #i - 1 ? $[i + 1][j] : 1);",
+        "$[i][j] = i == 0 || j == 0 ? x[i][j] : min($[i - 1][j], $[i][j - 1]) + $[i - 1][j - 1];",
+        "$[i][j] = x[i][j] + (j >= 5 ? $[i][j - 5] : 0);",
+        "$[i][j] = x[i][j] + (i > 0 ? $[i - 1][min(j + 1, #j - 1)] : 0);",
+        f"$[i][j] = x[i][j] - $s[i][j]; {type} $s[i][j] += k > i ? $[k][j] : 0;",
+        "$[i][j] = x[i][j] + (j < #j - 16 ? $[i][j + 16] : 0);",
+        "$[i][j] = j % 2 ? x[i][j] : j + 1 < #j ? $[i][j + 1] + 1 : 0;",
+    )
+    return sheet.outputs(*(f"{type} {form}" for form in forms))
