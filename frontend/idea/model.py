@@ -13,6 +13,7 @@ from functools import cached_property
 from idea.base.diagnostics import Span
 from idea.frontend.ctypes import Type
 from idea.frontend.expressions import Expr
+from idea.frontend.idea.parse.spelling import indexed
 
 
 @dataclass(eq=False)
@@ -49,6 +50,12 @@ class Variable:
     """The parts of an iteration variable share the type of its current value."""
     padded: bool = False
     """Members read it past the size of a dynamic range, so it is 0 there."""
+    hides: Variable | None = None
+    """Of one that an equation in a loop's body defines: the outer variable of the same name."""
+
+
+def spelled(variable: Variable) -> str:
+    return indexed(variable.name, variable.families, [r.name for r in variable.dimensions])
 
 
 # Expressions. The operators are those of the syntax tree.
@@ -273,8 +280,8 @@ class Function:
     agreements: list[tuple[Span, Range, Range, str]] = field(default_factory=list)
     guard: Variable | None = None
     """The last input of a function called where `?:`, `&&` or `||` may not evaluate it."""
-    takes_reals: bool = False
-    """Its inputs have no declared type, but must not be complex."""
+    is_transform: bool = False
+    """It is the built-in Fourier transform of its name."""
 
     @cached_property
     def has_effects(self) -> bool:
@@ -291,6 +298,10 @@ def walk(statements: Sequence[Statement]) -> Iterator[Statement]:
         yield statement
         for body in bodies(statement):
             yield from walk(body)
+
+
+def equations(statements: Sequence[Statement]) -> Iterator[Equation]:
+    return (statement for statement in walk(statements) if isinstance(statement, Equation))
 
 
 def bodies(statement: Statement) -> list[list[Statement]]:

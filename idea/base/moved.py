@@ -105,6 +105,7 @@ MEMBERS = {
     "backends.native.time_slices": {"Job": "backends.native.slice_job"},
     "commands.loading": {"compiler_of": "driver.cached_compiler"},
     "commands.opt.passes": {"pipeline_string": "driver.registry"},
+    "frontend.idea.resolve.expressions": {"spelled": "frontend.idea.model"},
 }
 
 

@@ -38,6 +38,9 @@ _StandIn = Callable[[int], int]
 _RISING: tuple[_StandIn, _StandIn] = (lambda n: 8 * (n + 1), lambda n: 8 * (2 * n + 3))
 _FALLING: tuple[_StandIn, _StandIn] = (lambda n: 8 * (6 - n % 6), lambda n: 8 * (13 - n % 6 * 2))
 _EQUAL: tuple[_StandIn, _StandIn] = (lambda _: 16, lambda _: 24)
+# For a program that divides a size, or takes a margin off it.
+_LARGE: tuple[_StandIn, _StandIn] = (lambda _: 5040, lambda _: 7560)
+_HUGE: tuple[_StandIn, _StandIn] = (lambda _: 1 << 20, lambda _: 3 << 19)
 _CERTAIN_KINDS = ("rate", "causality", "name")
 
 
@@ -79,18 +82,20 @@ def _with_stand_ins(compiler: Compiler, inputs: Mapping[str, Port], shapes: Shap
     waiting: dict[str, str] = {}
     shared: CompileError | None = None
     # One size may have to be less than another, or equal to it.
-    for stand_ins in (_RISING, _FALLING, _EQUAL):
+    for stand_ins in (_RISING, _FALLING, _EQUAL, _LARGE, _HUGE):
+        if stand_ins in (_LARGE, _HUGE) and (shared is None or shared.kind != "range"):
+            break
         one, other = (_Trial(compiler, inputs, shapes, s, waiting).result() for s in stand_ins)
         if isinstance(one, list) and isinstance(other, list):
             entries = list(map(_agreed, symbolic, one, other))
-            if stand_ins is _EQUAL:
+            if stand_ins not in (_RISING, _FALLING):
                 # The difference of two equal sizes only seems to be constant.
                 entries = [replace(e, sizes=named.sizes) for e, named in zip(entries, symbolic)]
             return Survey(entries, list(waiting.values()))
         if isinstance(one, CompileError) and str(one) == str(other):
             if one.kind in _CERTAIN_KINDS:
                 raise one
-            shared = one
+            shared = shared if one.kind == "limit" and shared else one
     if shared is not None:
         warn(
             f"with each size that was tried, {shared.span or 'the program'} fails: {shared.message}"

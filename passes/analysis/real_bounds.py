@@ -87,9 +87,8 @@ class BoundsThroughReals(Bounds):
         if op.name == "arith.sitofp":
             return _rounded([*map(Fraction, self.of(op.operands[0]))], value.type)
         if op.name == "arith.select":
-            truth = self.of(op.operands[0])
-            no, yes = (self.of_real(op.operands[2 - taken]) for taken in truth)
-            return yes.union(no)
+            least, most = self.of(op.operands[0])
+            return self.of_real(op.operands[2 - least]).union(self.of_real(op.operands[2 - most]))
         if not op.operands or dtype_of(op.operands[0].type).kind != "f":
             return Reals()
         return _transfer(op, self.of_real(op.operands[0]), self.of_real(op.operands[-1]))

@@ -89,6 +89,12 @@ def test_an_error_that_some_size_avoids_waits_for_the_shape(check):
     assert re.match(r"p\.idea:2:\d+: error\[rate\]", check(source, "--shape h=5", status=1).err)
 
 
+def test_a_size_that_must_be_large_draws_no_warning(check):
+    source = "y main(stream float x, float h[n]) { range k = %s; y += h[147 * k] * x(-k); }"
+    assert check(source % "#n / 147").err == ""
+    assert "with each size that was tried" in check(source % "#n / 147 * 0").err
+
+
 def test_bounds_wait_for_the_shape(check):
     source = "y main(float h[k]) { y = h[100]; }"
     assert check(source).err == ""

@@ -25,11 +25,12 @@ from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.infer.inference import Inference, Instance
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.resolve import Program
+from idea.frontend.sources import Sources
 
 
-def emit(program: Program, inference: Inference) -> ModuleOp:
+def emit(program: Program, inference: Inference, sources: Sources) -> ModuleOp:
     op = stream.ProgramOp()
-    top = _Function(inference, inference.top, Build(op.body.block), Data(op), None)
+    top = _Function(inference, inference.top, Build(op.body.block), Data(op, sources), None)
     for variable in program.top.variables:
         if variable in program.shared and inference.top.facts[variable].stream:
             message = f"'{variable.name}' is a stream, and functions see only top-level parameters"
@@ -109,11 +110,20 @@ class _Function:
         if over.size is None:
             return self.build.insert(ranges.ExtentOp(over.name)).result
         if self.instance.facts[over.size].stream:
-            hint = f"give it a limit, as in 'range {over.name} = constrain(n, 1024);'"
-            message = f"the size of '{over.name}' depends on a stream"
-            raise CompileError("range", message, over.span, hint=hint)
+            raise self.changing_size(over)
         typing_rules.require_integer("the size of a range", over.span, self.type_of(over.size))
         return self.build.insert(ranges.SizeOp(over.name, self.declare_variable(over.size))).result
+
+    def changing_size(self, over: Range) -> CompileError:
+        size = next(e for e in model.equations(self.function.body) if e.target is over.size)
+        reads = [
+            v for v in model.variables_read(size) if self.inference.facts(self.instance, v).stream
+        ]
+        cause = next((f"'{v.name}', which changes as a loop runs" for v in reads if v.loop), None)
+        given = size.value.variable.name if isinstance(size.value, model.Read) else "..."
+        hint = f"give it a limit, as in 'range {over.name} = constrain({given}, 1024);'"
+        message = f"the size of '{over.name}' depends on {cause or 'a stream'}"
+        return CompileError("range", message, over.span, hint=hint)
 
     def declare_variables(self, loop: model.Loop | None) -> None:
         for variable in self.locals.get(loop, ()):
@@ -136,9 +146,9 @@ class _Function:
     def define(self) -> None:
         check_merges(self.instance)
         for call, callee in self.instance.callees.items():
-            for argument in call.arguments if call.callee.takes_reals else ():
-                what = f"'{call.callee.name}'"
-                typing_rules.require_ordered(what, argument.span, self.type_of(argument))
+            if call.callee.is_transform and call.callee.name == "rfft":
+                signal = call.arguments[0]
+                typing_rules.require_ordered("'rfft'", signal.span, self.type_of(signal))
             try:
                 self.top.emit_function(callee)
             except CompileError as error:

@@ -41,7 +41,7 @@ class Equations:
     data: Data
 
     def body(self, slack: Mapping[Range, Variable], once: bool, reads_streams: bool) -> Body:
-        body = Body(self.build, self.handles, self.type_of, slack, self.data)
+        body = Body(self.build, self.handles, self.type_of, self.data, slack)
         if self.guard is not None:
             handle = self.handles[self.guard]
             if not is_stream(handle) or (reads_streams and not once):
@@ -52,7 +52,7 @@ class Equations:
         b, target = self.build, self.handles[source.target]
         once = not is_stream(target)
         lengths = self.lengths.slack_in([source.value], source.target)
-        sizes = Body(b, self.handles, self.type_of, lengths)
+        sizes = Body(b, self.handles, self.type_of, self.data, lengths)
         slack = sizes.slack_variable(source.time[0]) if source.time else None
         op = stream.EquationOp(
             source.target.name,
@@ -116,9 +116,7 @@ class Equations:
         type = self.type_of(source.target)
         if source.operator == "=":
             return body.value_as(source.value, type).value
-        total = self.collapse(body, source)
-        typing_rules.require_convertible(total.type, type, source.span)
-        return body.convert(total, type).value
+        return body.stored(self.collapse(body, source), type, source.span).value
 
     def collapse(self, body: Body, source: model.Equation) -> Typed:
         b, name = self.build, _OPERATORS[source.operator]
@@ -173,7 +171,9 @@ class Equations:
 
     def wake(self, source: model.Wake) -> None:
         with self.build.inside(self.build.insert(stream.EquationOp("wake")).body.block):
-            time = Body(self.build, self.handles, self.type_of).value_as(source.time, DINT)
+            time = Body(self.build, self.handles, self.type_of, self.data).value_as(
+                source.time, DINT
+            )
             self.build.insert(stream.WakeOp(time.value))
 
     def foreign(self, source: model.Foreign) -> None:
@@ -183,7 +183,7 @@ class Equations:
         once = bool(streams) and not any(streams) and not self.repeated
         op = b.insert(stream.EquationOp(source.name, once=once))
         with b.inside(op.body.block):
-            body = Body(b, self.handles, self.type_of)
+            body = Body(b, self.handles, self.type_of, self.data)
             variables = [*source.inputs, *source.outputs]
             types = [self.type_of(v if source.is_kernel else source.outputs[0]) for v in variables]
             extents = [[body.extent(r) for r in v.dimensions] for v in variables]

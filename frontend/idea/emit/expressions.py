@@ -18,6 +18,7 @@ from idea.frontend.ctypes import DINT, INT, Type
 from idea.frontend.expressions import Binary, Braces, Expr, Member, Ternary, Unary
 from idea.frontend.idea import model
 from idea.frontend.idea.builtins import CLOCK_TYPES, REAL_FUNCTIONS
+from idea.frontend.idea.emit import losses
 from idea.frontend.idea.emit.tables import Data
 from idea.frontend.idea.infer import typing_rules
 from idea.frontend.idea.model import Range, Variable
@@ -38,8 +39,8 @@ class Body(Arithmetic):
         build: Build,
         handles: Mapping[Variable | Range, SSAValue],
         type_of: Callable[[Variable], Type],
+        data: Data,
         slack: Mapping[Range, Variable] | None = None,
-        data: Data | None = None,
     ) -> None:
         super().__init__(build)
         self.handles = handles
@@ -47,6 +48,8 @@ class Body(Arithmetic):
         self.indices: dict[Range, SSAValue] = {}
         self._slack = slack or {}
         self._data = data
+        self._literals: dict[SSAValue, list[model.Literal]] = {}
+        """The weak literals that a value may be, but for its sign."""
 
     @contextmanager
     def at(self, span: Span) -> Iterator[None]:
@@ -81,7 +84,28 @@ class Body(Arithmetic):
     def convert(self, source: Typed, target: Type) -> Typed:
         has_room = target.kind != "integer" or target.bits == 64
         exact = source.exact if has_room and isinstance(source, Count) else source
+        for literal in self._literals.get(source.value, ()) if source.type == ctypes.WEAK else ():
+            losses.check_literal(literal, target, self._data.sources)
         return super().convert(exact, target)
+
+    def stored(self, value: Typed, type: Type, span: Span) -> Typed:
+        """Converted to a declared type."""
+        typing_rules.require_convertible(value.type, type, span)
+        losses.check_imaginary(value.type, type, span, self._data.sources)
+        return self.convert(value, type)
+
+    def literal(self, node: model.Literal) -> Typed:
+        value = self.constant(node.value, node.type)
+        losses.check_literal(node, node.type, self._data.sources)
+        if node.type == ctypes.WEAK:
+            self._literals[value.value] = [node]
+        return value
+
+    def like(self, result: Typed, *operands: Typed) -> Typed:
+        if result.type == ctypes.WEAK:
+            literals = (self._literals.get(operand.value, ()) for operand in operands)
+            self._literals[result.value] = [literal for each in literals for literal in each]
+        return result
 
     def count(self, exact: Typed, type: Type) -> Count:
         count = Count(*self.convert(exact, type))
@@ -101,7 +125,7 @@ class Body(Arithmetic):
         b = self.build
         match node:
             case model.Literal():
-                return self.constant(node.value, node.type)
+                return self.literal(node)
             case model.RangeValue():
                 return Typed(b.resize(self.indices[node.range], INT.value), INT)
             case model.RangeSize():
@@ -119,7 +143,7 @@ class Body(Arithmetic):
             case model.Builtin():
                 return self.builtin(node)
             case syntax.Cast():
-                return self.value_as(node.operand, node.type)
+                return self.value_as(node.operand, node.type, is_cast=True)
             case Member():
                 return self.member(node)
             case Braces():
@@ -136,7 +160,9 @@ class Body(Arithmetic):
                 )
                 if node.operator == "~":
                     return Typed(b.arith("xori", operand.value, -1), operand.type)
-                return self.negative(operand) if node.operator == "-" else operand
+                return (
+                    self.like(self.negative(operand), operand) if node.operator == "-" else operand
+                )
             case Binary() if node.operator not in (
                 *typing_rules.COMPARISONS,
                 *typing_rules.LOGICAL,
@@ -147,7 +173,7 @@ class Body(Arithmetic):
                     return self.operator(node.operator, left, right, type)
         return Typed(b.resize(self.condition(node), INT.value), INT)
 
-    def value_as(self, node: Expr, type: Type) -> Typed:
+    def value_as(self, node: Expr, type: Type, *, is_cast: bool = False) -> Typed:
         """The value cast to a declared type, which also says what braces construct."""
         if isinstance(node, Braces) and type.kind in ("struct", "complex"):
             typing_rules.require_fields(type, len(node.items), node.span)
@@ -159,8 +185,9 @@ class Body(Arithmetic):
         if isinstance(node, Ternary) and type.kind == "struct":
             return self.ternary(node, lambda side: self.value_as(side, type))
         value = self.value(node)
-        typing_rules.require_convertible(value.type, type, node.span)
-        return self.convert(value, type)
+        if is_cast and value.type.kind == "complex":
+            return self.convert(value, type)
+        return self.stored(value, type, node.span)
 
     def condition(self, node: Expr) -> SSAValue:
         """The expression as an `i1`."""
@@ -193,7 +220,7 @@ class Body(Arithmetic):
             no = side(node.no)
         type = ctypes.promoted(typing_rules.merged(yes.type, no.type, node.span))
         values = [self.convert(value, type).value for value in (yes, no)]
-        return Typed(self.build.select(truth, *values), type)
+        return self.like(Typed(self.build.select(truth, *values), type), yes, no)
 
     def table(self, node: model.Table, type: Type | None) -> Typed:
         """Data for its constants, and a choice for each other entry."""
@@ -208,7 +235,7 @@ class Body(Arithmetic):
         if type is None:
             types = [self.value(entry).type for entry in node.samples[len(chosen) :]]
             type = typing_rules.common_to(node.samples, [v.type for _, v in chosen] + types)
-        assert type is not None and self._data is not None
+        assert type is not None
         if node.constants:
             result = b.insert(ranges.ReadOp(self._data.of(node, type), indices)).result
         else:

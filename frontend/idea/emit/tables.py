@@ -14,14 +14,16 @@ from idea.dialects.variables import fill
 from idea.frontend.ctypes import Type
 from idea.frontend.expressions import Braces, Expr
 from idea.frontend.idea import model
+from idea.frontend.idea.emit import losses
 from idea.frontend.idea.infer import typing_rules
+from idea.frontend.sources import Sources
 
 
 class Data:
     """It stands first in the program, where every function, branch and loop can read it."""
 
-    def __init__(self, program: stream.ProgramOp) -> None:
-        self.program = program
+    def __init__(self, program: stream.ProgramOp, sources: Sources) -> None:
+        self.program, self.sources = program, sources
         self._made: dict[tuple[model.Table, Type], SSAValue] = {}
 
     def of(self, table: model.Table, type: Type) -> SSAValue:
@@ -29,7 +31,7 @@ class Data:
             values = np.zeros(math.prod(table.shape), dtype_of(type.element))
             with np.errstate(over="ignore"):
                 for position, entry in table.constants.items():
-                    values[position] = _cast(entry, type)
+                    values[position] = _cast(entry, type, self.sources)
             b = Build.at_start(self.program.body.block)
             b.location = location_of(table.span)
             extents = [b.constant(size) for size in table.shape]
@@ -39,11 +41,11 @@ class Data:
         return self._made[table, type]
 
 
-def _cast(entry: Expr, type: Type) -> Any:
+def _cast(entry: Expr, type: Type, sources: Sources) -> Any:
     """As the cast would when the program runs."""
     if isinstance(entry, Braces):
         typing_rules.require_fields(type, len(entry.items), entry.span)
-        parts = tuple(map(_cast, entry.items, type.components))
+        parts = tuple(_cast(*pair, sources) for pair in zip(entry.items, type.components))
         return complex(*parts) if type.kind == "complex" else parts
     assert isinstance(entry, model.Literal)
     typing_rules.require_convertible(entry.type, type, entry.span)
@@ -53,6 +55,8 @@ def _cast(entry: Expr, type: Type) -> Any:
             return number % 2**type.bits if type.unsigned else wrap(number, type.bits)
         # From a NumPy integer it rounds once; a Python int would round to double first.
         return dtype_of(entry.type.element).type(number).astype(dtype_of(type.part.element))
+    if not 1e-37 < abs(number) < 1e38:
+        losses.check_literal(entry, type, sources)
     number = float(dtype_of(entry.type.element).type(number))
     if type.kind != "integer":
         return dtype_of(type.part.element).type(number)

@@ -27,12 +27,17 @@ _NUMBERS = ("integer", "real", "complex")
 _ORDERED = ("integer", "real")
 _INTEGERS = ("integer",)
 _PLURALS = {_NUMBERS: "numbers", _ORDERED: "integers or reals", _INTEGERS: "integers"}
+_HINTS = {
+    "'^'": "a power is written x`2",
+    "'constrain'": "cast a real first, or bound it and then cast, as in '(int)clamp(d, 0, 100)'",
+    "'rfft'": "'fft' takes complex values",
+}
 
 
 def require(kinds: tuple[str, ...], what: str, span: Span, *types: Type) -> None:
     for type in types:
         if type.kind not in kinds:
-            hint = "a power is written x`2" if what == "'^'" else None
+            hint = _HINTS.get(what)
             raise CompileError(
                 "type", f"{what} takes {_PLURALS[kinds]}, not {type}", span, hint=hint
             )

@@ -17,6 +17,7 @@ from idea.frontend.expressions import (
 )
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.syntax import Statement, Target
+from idea.frontend.idea.parse.type_names import own_name
 from idea.frontend.lexer import Lexicon, unquote
 from idea.frontend.tally import Tally
 
@@ -66,6 +67,8 @@ class Parser(ExpressionParser):
             with self.nested():
                 operand = self.unary()
             return syntax.Cast(self.since(start), type, operand)
+        if self.at("(") and self.peek(2).text == ")" and self.peek(3).kind in ("name", "number"):
+            self.refuse_foreign_type(1)
         if self.at(*self.PREFIXES):
             return super().unary()
         base = self.postfix()
@@ -105,10 +108,27 @@ class Parser(ExpressionParser):
         if self.at(*_REALS):
             return _REALS[self.advance().text]
         unsigned = self.accept("unsigned") is not None
+        if (
+            unsigned
+            and self.at("long")
+            and (self.peek(1).kind == "name" or self.peek(1).text in TYPE_WORDS)
+        ):
+            self.refuse_foreign_type(0, "unsigned ")
         bits = _INTEGER_BITS[self.advance().text] if self.at(*_INTEGER_BITS) else 32
         return ctypes.INTEGERS[bits, unsigned]
 
+    def refuse_foreign_type(self, ahead: int, prefix: str = "") -> None:
+        token = self.peek(ahead)
+        if (own := own_name(token.text)) is not None:
+            hint = f"that type is '{prefix}{own}'"
+            raise CompileError("name", f"unknown type '{token.text}'", token.span, hint=hint)
+
     def optional_type(self) -> syntax.TypeName | None:
+        if self.at("long") and self.peek(1).text in ("long", "int"):
+            self.refuse_foreign_type(0)
+        if self.at("signed", "const") and self.peek(1).text in TYPE_WORDS:
+            message = f"there is no '{self.peek().text}'"
+            raise CompileError("syntax", message, self.peek().span, hint="leave it out")
         if self.at(*TYPE_WORDS):
             return self.scalar_type()
         if self.accept("struct"):
@@ -298,7 +318,11 @@ class Parser(ExpressionParser):
         if not self.at("=", *COLLAPSES):
             hint = "a struct is set whole, as in 'p = {a, b};'" if self.at(".") else None
             if self.at("+", "-") and self.peek(1).text == self.peek().text:
-                hint = f"write '{targets[0].name} = {targets[0].name} {self.peek().text} 1'"
+                name, sign = targets[0].name, self.peek().text
+                hint = (
+                    f"in a loop's body write '{name} = {name} {sign} 1',"
+                    f" and to count tokens '{name} = {name}(-1) {sign} 1'"
+                )
             raise self.unexpected("'=' or a collapse such as '+='", hint)
         operator = self.advance().text
         return syntax.Equation(targets[0].span, targets, operator, self.expression())

@@ -146,12 +146,12 @@ class _Resolver:
             self.calling.append(source)
             limits.NESTING.check(len(self.calling), source.span)
             scope = Scope(model.Function(source.name, source.span), self.scope_around(source))
-            if source in self.real_transforms.values():
-                scope.function.takes_reals = source.name == "rfft"
-                if variant.dynamic:
-                    message = f"'{source.name}' takes an array of fixed size"
-                    hint = "'fft' and 'ifft' take variable arrays"
-                    raise CompileError("range", message, source.span, hint=hint)
+            is_real = source in self.real_transforms.values()
+            scope.function.is_transform = is_real or source in self.transforms.values()
+            if is_real and variant.dynamic:
+                message = f"'{source.name}' takes an array of fixed size"
+                hint = "'fft' and 'ifft' take variable arrays"
+                raise CompileError("range", message, source.span, hint=hint)
             self.inputs(scope, source, variant)
             self.body(scope, source)
             self.calling.pop()

@@ -25,6 +25,7 @@ from idea.frontend.idea import model
 from idea.frontend.idea.builtins import ARITY, BUILTIN_NAMES, TIMERS, TRANSFORMS
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.parse import syntax
+from idea.frontend.idea.parse.spelling import indexed, listed
 from idea.frontend.idea.resolve import hints
 from idea.frontend.idea.resolve.scopes import Scope, StateName
 
@@ -185,7 +186,10 @@ class Expressions:
         if (len(groups), len(families)) != (len(variable.dimensions), variable.families):
             count = len(variable.dimensions)
             has = f"has {count} dimension{'s' * (count != 1)}" if count else "is not an array"
-            hint = f"index it as '{spelled(variable)}'" if count else None
+            given = list(map(listed, groups)) if len(groups) < count else []
+            texts = given + [over.name for over in variable.dimensions[len(given) :]]
+            whole = indexed(variable.name, variable.families, texts)
+            hint = f"index it as '{whole}'" if count else None
             if not count and groups and not families:
                 hint = f"an earlier token of a stream is '{variable.name}(-1)'"
             raise CompileError("range", f"'{variable.name}' {has}", span, hint=hint)
@@ -259,9 +263,3 @@ def check_arity(name: str, arity: int, call: Apply) -> None:
     if len(call.arguments) != arity:
         message = f"'{name}' takes {arity} argument{'s' * (arity != 1)}, not {len(call.arguments)}"
         raise CompileError("type", message, call.span)
-
-
-def spelled(variable: Variable) -> str:
-    """`[f]x[r][c]`"""
-    indices = [f"[{r.name}]" for r in variable.dimensions]
-    return "".join([*indices[: variable.families], variable.name, *indices[variable.families :]])

@@ -10,12 +10,13 @@ from idea.base import limits
 from idea.base.diagnostics import CompileError, Span
 from idea.frontend import ctypes
 from idea.frontend.ctypes import Type
-from idea.frontend.expressions import Apply, Binary, Braces, Expr, Name, Number, Unary
+from idea.frontend.expressions import Apply, Binary, Braces, Expr, Name, Number, Subscript, Unary
 from idea.frontend.idea import model
-from idea.frontend.idea.builtins import BUILTIN_NAMES, REAL_TRANSFORMS
+from idea.frontend.idea.builtins import REAL_TRANSFORMS
 from idea.frontend.idea.model import Range, Variable
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.parser import TYPE_WORDS, is_name
+from idea.frontend.idea.parse.type_names import own_name
 from idea.frontend.idea.resolve import hints, tables
 
 
@@ -123,6 +124,8 @@ class Scope:
     steps: frozenset[syntax.Equation] = frozenset()
     """In a loop: the equations that move it towards its end."""
 
+    mentioned: frozenset[str] = frozenset()
+    """The names of its variables, which are known before they are entered."""
     layouts: dict[syntax.Target, tables.Layout] = field(default_factory=dict)
     """Of the equations whose right side is a table."""
 
@@ -140,9 +143,11 @@ class Scope:
     def lookup(self, name: Name, use: hints.Use = "value") -> Meaning:
         meaning = self.find(name.name)
         if meaning is None:
-            hint = self.loop_hint(name.name) or hints.unknown_name(
-                name.name, use, [*BUILTIN_NAMES, *self.visible(object)]
-            )
+            known = ["PI", *self.visible(object)]
+            if use == "call":
+                known = [*self.visible(syntax.Function), *self.visible(Variable)]
+                known += hints.similar_builtins(name.name)
+            hint = self.loop_hint(name.name) or hints.unknown_name(name.name, use, known)
             raise _unknown("name", name, hint)
         if isinstance(meaning, Ambiguous):
             message = f"several loops iterate on '{name.name}', so it has no one value after them"
@@ -165,13 +170,14 @@ class Scope:
 
     def loop_hint(self, name: str) -> str | None:
         """For a name with no equation here, if it has one in the body of a loop."""
-        pending = [loop for scope in self.outwards() for loop in scope.loops]
+        pending = [inner for scope in self.outwards() for inner in scope.loops]
         while pending:
-            for statement, _ in placed(pending.pop().body):
+            for statement, _ in placed((loop := pending.pop()).body):
                 if isinstance(statement, syntax.Loop):
                     pending.append(statement)
-                if any(target.name == name for target in _targets(statement)):
-                    return hints.local_to_loop(name)
+                for target in (t for t in _targets(statement) if t.name == name):
+                    over = hints.fresh_range(self.visible(Variable), "i")
+                    return hints.local_to_loop(target, loop, over)
         return None
 
     def add(self, name: str, meaning: Meaning) -> None:
@@ -187,27 +193,50 @@ class Scope:
         meaning = self.find(name.name)
         if not isinstance(meaning, Struct):
             # `y max= v[k]` reads as a variable `max` of type `y`.
+            own = own_name(name.name)
             hint = (
-                hints.nearest(name.name, [*TYPE_WORDS, *self.visible(Struct)])
+                (own and f"that type is '{own}'")
+                or hints.nearest(name.name, [*TYPE_WORDS, *self.visible(Struct)])
                 or hints.collapse(target.name)
                 or "the types are char, short, int, dint, INT, float, double, complex and dcomplex"
             )
             raise _unknown("type", name, hint)
         return meaning.type
 
+    def left_range(self, target: syntax.Target, node: Expr, use: hints.Use = "index") -> Range:
+        """The range that an index on the left names."""
+        names = [self.find(n.name) for n in node.walk() if isinstance(n, Name)]
+        has_data = any(isinstance(meaning, Variable) for meaning in names) or any(
+            isinstance(n, Name) and n.name in self.mentioned for n in node.walk()
+        )
+        if isinstance(node, Name) and not has_data:
+            return self.range(node, use)
+        hint = "move the arithmetic to the right side"
+        if not names:
+            hint = hints.constant_index(target, use)
+        elif has_data and use == "time":
+            hint = f"to delay it, index the right side, as in '{target.name} = x(-n);'"
+        elif has_data and not any(isinstance(meaning, Range) for meaning in names):
+            update = self.updates.get(target.name)
+            axis = next(n for n, group in enumerate(target.dimensions) if node in group)
+            own = update.dimensions[axis:] if update else []
+            over = own[0].name if own else hints.fresh_range(self.visible(Variable), "i")
+            hint = hints.variable_index(target, node, over, iterated=bool(own))
+        elif has_data and any(isinstance(n, Subscript | syntax.Family) for n in node.walk()):
+            hint = hints.data_index(target, node, hints.fresh_range(self.visible(object), "v"))
+        message = "an index on the left must be a range"
+        if isinstance(node, Name):
+            message = f"'{node.name}' is not a range, and {message}"
+        raise CompileError("range", message, node.span, hint=hint)
+
     def range(self, node: Expr, use: hints.Use = "index") -> Range:
-        """The range that a plain index on the left names."""
-        if not isinstance(node, Name):
-            hint = hints.not_a_range(
-                use, constant=not any(isinstance(n, Name) for n in node.walk())
-            )
-            raise CompileError(
-                "range", "an index on the left must be a range", node.span, hint=hint
-            )
+        assert isinstance(node, Name)
         if self.find(node.name) is None:
             raise _unknown("range", node, hints.unknown_range(node.name, use, self.visible(Range)))
         if not isinstance(meaning := self.lookup(node), Range):
-            raise CompileError("range", f"'{node.name}' is not a range", node.span)
+            sizes = [f"'#{over.name}'" for over in getattr(meaning, "dimensions", ())]
+            hint = f"its size is {' by '.join(sizes)}" if sizes else None
+            raise CompileError("range", f"'{node.name}' is not a range", node.span, hint=hint)
         return meaning
 
     def new_variable(
@@ -249,9 +278,9 @@ class Scope:
             self.sizes.append((made.size, size))
         return made
 
-    def dimension(self, group: Sequence[Expr]) -> Range:
+    def dimension(self, target: syntax.Target, group: Sequence[Expr]) -> Range:
         """The range of one dimension on the left. `[a,b]` makes one of size `#a * #b`."""
-        parts = [self.range(node) for node in group]
+        parts = [self.left_range(target, node) for node in group]
         for part, node in zip(parts, group):
             if part.infinite:
                 raise CompileError(
@@ -285,6 +314,7 @@ class Scope:
                     self.loops.append(statement)
             for target in _targets(statement):
                 definitions.setdefault(target.name, []).append(Definition(target, path, statement))
+        self.mentioned = frozenset(definitions)
         self._add_ranges([s for s, _ in flat if isinstance(s, syntax.RangeDefinition)])
         # An undeclared range takes its size from an input's shape, a table or a call's result.
         for (target, _, statement), *others in definitions.values() if self.is_top else ():
@@ -410,7 +440,12 @@ class Scope:
         if clash := _first_clash(definitions) or _first_clash(
             [d._replace(path=()) for d in declarations]
         ):
-            hint = "each variable has one definition; give the new value a new name"
+            sources = [d.statement for d in definitions]
+            plain = [s for s in sources if isinstance(s, syntax.Equation) and len(s.targets) == 1]
+            hint = hints.SECOND_DEFINITION
+            if len(plain) == len(sources) > 1:
+                used = {n.name for s in plain for n in s.value.walk() if isinstance(n, Name)}
+                hint = hints.defined_twice(plain, {*used, *self.visible(object)})
             raise second_definition(name, clash[1].span, clash[0].span, hint)
         mentions = [d.target for d in declarations + definitions]
         if not mentions:
@@ -424,6 +459,8 @@ class Scope:
             ]
             variable = self.new_variable(name, first.span, ranges, hidden=False)
             variable.families = first.families
+            if self.loop and equations and isinstance(outer := self.find(name), Variable):
+                variable.hides = outer
             self.add(name, variable)
             if not definitions:
                 self.unset.append(variable)
@@ -438,7 +475,7 @@ class Scope:
         named = isinstance(group[0], Name) and not isinstance(self.find(group[0].name), Variable)
         if sized and len(group) == 1 and not named:
             return self.new_range(f"{target.name}.size", group[0].span, group[0])
-        return self.dimension(group)
+        return self.dimension(target, group)
 
     def _merge(self, variable: Variable, target: syntax.Target) -> None:
         notes = [(variable.span, "it is first given here")]

@@ -47,7 +47,7 @@ class Statements:
         while scope.sizes:
             variable, size = scope.sizes.pop(0)
             value = self.expressions(place).resolve(size)
-            _require_no_ranges(value, "the size of a range")
+            _require_one_size(value)
             place.define(variable, value, variable.span)
 
     def resolve(self, place: Place, statements: Sequence[syntax.Statement]) -> None:
@@ -96,12 +96,25 @@ class Statements:
         scope = expressions.place.scope
         layout = next((s.layouts[target] for s in scope.outwards() if target in s.layouts), None)
         if layout is None:
+            self.warn_of_pair(scope, target, braces)
             return expressions.resolve(braces)
         groups = target.dimensions[-len(layout.shape) :]
         for group, length in zip(groups, layout.shape):
-            _require_length(scope, scope.dimension(group), length, braces.span)
+            _require_length(scope, scope.dimension(target, group), length, braces.span)
         indices = [Expressions.comma([expressions.resolve(node) for node in g]) for g in groups]
         return tables.resolve_table(braces, layout, indices, expressions.resolve)
+
+    def warn_of_pair(self, scope: Scope, target: syntax.Target, braces: Braces) -> None:
+        """With no type, two entries are a complex number even where they would fill a range."""
+        variable = scope.defines.get(target)
+        if variable is None or variable.declared or variable.typed_as or not target.dimensions:
+            return
+        fits = len(braces.items) == variable.dimensions[-1].literal == 2
+        if fits and not tables.mentions(braces, target.dimensions[-1]):
+            name = model.spelled(variable)
+            message = f"with no type, this is one complex number for every element of '{name}'"
+            hint = f"declare a type: 'float {name}' makes it a table, 'complex {name}' keeps it"
+            self.sources.warn(message, braces.span, hint)
 
     def find_collapsed(self, equation: model.Equation, *, is_step: bool) -> None:
         name = equation.target.name
@@ -148,7 +161,7 @@ class Statements:
             raise CompileError("range", "a dynamic range cannot be chosen per element", span)
         expressions = self.expressions(place)
         size = expressions.resolve(source.size.arguments[0])
-        _require_no_ranges(size, "the size of a range")
+        _require_one_size(size)
         limit = model.RangeSize(span, over, greatest=True)
         slack = Binary(span, "-", limit, model.Builtin(span, "constrain", [size, limit]))
         place.define(over.slack, slack, source.span).anchor = expressions.parts.anchor
@@ -284,7 +297,7 @@ class Statements:
     def carry(self, place: Place, header: Scope, source: syntax.Equation) -> model.Carry:
         """Declare the parts of an iteration variable. Later starts in `place` see its start."""
         target, outside = source.targets[0], place.scope
-        ranges = [outside.dimension(group) for group in target.dimensions]
+        ranges = [outside.dimension(target, group) for group in target.dimensions]
         if target.time:
             raise CompileError("rate", "a loop starts with one token per firing", target.span)
         start, current, update, final = (
@@ -335,6 +348,20 @@ def _inside(place: Place, branch: model.Branch, case: int) -> Place:
     return replace(place, statements=branch.cases[case], selectors=selectors, members=members)
 
 
+def _require_one_size(size: Expr) -> None:
+    for node in size.walk():
+        if isinstance(node, model.RangeValue):
+            name = node.range.name
+            other = "k" if name == "j" else "j"
+            hint = (
+                f"a range has one size for all '{name}'. Give it the largest, and leave terms out"
+                f" by a condition, as in 'y[{name}] += {other} <= {name} ? a[{name}][{other}] : 0;'"
+                f". The size of '{name}' is '#{name}'"
+            )
+            message = "the size of a range cannot have a free range"
+            raise CompileError("range", message, node.span, hint=hint)
+
+
 def _require_no_ranges(value: Expr, what: str, allowed: Sequence[Range] = ()) -> None:
     for node in value.walk():
         if isinstance(node, model.RangeValue) and node.range not in allowed:
@@ -359,8 +386,8 @@ def _require_length(scope: Scope, over: Range, length: int, span: Span) -> None:
 
 
 def _left_side(scope: Scope, target: syntax.Target) -> tuple[list[list[Range]], list[Range]]:
-    indices = [[scope.range(node) for node in group] for group in target.dimensions]
-    time = [r for node in target.time if not (r := scope.range(node, "time")).infinite]
+    indices = [[scope.left_range(target, node) for node in group] for group in target.dimensions]
+    time = [r for node in target.time if not (r := scope.left_range(target, node, "time")).infinite]
     used = [r for group in (*indices, time) for r in group]
     if repeated := [r for r in used if used.count(r) > 1]:
         message = f"'{repeated[0].name}' is used twice on the left"
@@ -375,7 +402,7 @@ def _match_dimensions(scope: Scope, target: syntax.Target, variable: Variable) -
     if target.span == variable.span:
         return
     for axis, (group, first) in enumerate(zip(target.dimensions, variable.dimensions)):
-        here = scope.dimension(group)
+        here = scope.dimension(target, group)
         if (here.slack is None) != (axis not in variable.slack):
             message = f"'{variable.name}' is a variable array in one place and not in another"
             raise CompileError("range", message, target.span)
