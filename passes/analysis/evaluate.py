@@ -70,6 +70,7 @@ class Evaluator:
         self.known: dict[SSAValue, Array] = {}
         self._sizes: Values = {}
         self._pending: list[SSAValue] = []
+        self._guesses: dict[SSAValue, Array] = {}
         self._steps = 0
 
     def size(self, extent: SSAValue) -> int:
@@ -154,15 +155,35 @@ class Evaluator:
         if variable in self.known:
             return self.known[variable]
         if variable in self._pending:
-            names = [name_of(v) for v in self._pending[self._pending.index(variable) :]]
-            message = f"'{names[0]}' needs itself: {' -> '.join([*names, names[0]])}"
-            raise CompileError("causality", message, span_of(declaration_of(variable)))
+            cycle = self._pending[self._pending.index(variable) :]
+            if self.exact or not any(declaration_of(v).extents for v in cycle):
+                raise _needs_itself(cycle)
+            return self._guesses.setdefault(variable, self._zeros(variable))
         self._pending.append(variable)
         try:
-            self.known[variable] = self._define(variable)
+            count, value = len(self.known), self._define(variable)
+            if variable in self._guesses:
+                value = self._settle(variable, value, count)
+            self.known[variable] = value
         finally:
             self._pending.pop()
-        return self.known[variable]
+            self._guesses.pop(variable, None)
+        return value
+
+    def _settle(self, variable: SSAValue, value: Array, sure: int) -> Array:
+        """Of a recurrence, each round gets one more element right. `sure` counts what was known."""
+        for _ in range(value.size + 1):
+            while len(self.known) > sure:
+                self.known.popitem()
+            if value.tobytes() == self._guesses[variable].tobytes():
+                # Once more, for the errors that a guess must not raise.
+                self.known[variable] = self._guesses.pop(variable)
+                return self._define(variable)
+            self._steps += value.size // _ELEMENTS_PER_STEP
+            self._step(declaration_of(variable))
+            self._guesses[variable] = value
+            value = self._define(variable)
+        raise _needs_itself([variable])
 
     def _define(self, variable: SSAValue) -> Array:
         equations: dict[stream.EquationOp, None] = {}
@@ -238,7 +259,7 @@ class Evaluator:
                         at = tuple(self.value(index, scope) for index in op.indices)
                         _assign(scope[op.variable], at, self.value(op.value, scope))
                 case ranges.CheckOp():
-                    if not np.all(self.value(op.ok, scope)):
+                    if not np.all(self.value(op.ok, scope)) and not self._guesses:
                         what = op.message.data.split(":")[0].replace("{}", "a value")
                         raise NotConstant(f"working it out fails: {what}", op)
                 case collapse.YieldOp() | scf.YieldOp():
@@ -270,10 +291,17 @@ class Evaluator:
         inside = np.asarray(True)
         for index, size in zip(indices, array.shape):
             inside = inside & (index >= 0) & (index < size)
-        if not np.all(inside if op.guard is None else inside | ~self.value(op.guard, scope)):
+        is_safe = np.all(inside if op.guard is None else inside | ~self.value(op.guard, scope))
+        if not is_safe and not self._guesses:
             raise NotConstant(f"an index of '{name_of(op.variable)}' is out of bounds", op)
         picked = np.asarray(array[tuple(np.where(inside, index, 0) for index in indices)])
         return _values(picked, element_of(op.variable))
+
+
+def _needs_itself(cycle: Sequence[SSAValue]) -> CompileError:
+    names = [name_of(variable) for variable in cycle]
+    message = f"'{names[0]}' needs itself: {' -> '.join([*names, names[0]])}"
+    return CompileError("causality", message, span_of(declaration_of(cycle[0])))
 
 
 def _values(array: Array, element: Any) -> Any:

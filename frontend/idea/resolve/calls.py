@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from idea.base.diagnostics import CompileError
 from idea.frontend import ctypes
-from idea.frontend.expressions import Apply, Binary, Expr, Name, Unary
+from idea.frontend.expressions import Apply, Binary, Braces, Expr, Name, Unary
 from idea.frontend.idea import model
 from idea.frontend.idea.model import Range, Variable, free_ranges
 from idea.frontend.idea.parse import syntax
@@ -165,6 +165,8 @@ def _argument(expressions: Expressions, node: Expr, formal: syntax.Target, name:
     if not whole and not reads:
         message = f"the input '{formal.name}' of '{name}' is an array, but this is a single value"
         hint = "gather a stream's tokens into frames, as in 'range n = 8; frame[n] = x(n);'"
+        if isinstance(node, Braces):
+            hint = "give the table a name first, as in 'h[k] = {1, 2, 3};', and pass 'h[k]'"
         raise CompileError("range", message, node.span, hint=hint)
     if len(whole) != rank:
         message = (
