@@ -22,7 +22,7 @@ from idea.formats.staging import Staging
 
 _RAW = "raw f32 f64 s8 s16 s32 u8 u16 cf32 cf64 cs8 cs16 cs32 cu8 cu16 cfile fc32 sc16"
 _EXTENSIONS = {
-    "audio": "wav wave flac aif aiff aifc au caf w64 rf64 ogg mp3",
+    "audio": "wav wave flac aif aiff aifc au caf w64 rf64 ogg oga opus mp3",
     "npy": "npy npz",
     "text": "txt csv tsv dat",
     "raw": _RAW,

@@ -50,23 +50,25 @@ class Quantiser:
         scale, stored = self._scale, values.astype(np.float64)
         low, high = float(scale.low), float(scale.high)
         if values.dtype.kind == "f":
-            undefined = np.isnan(stored)
-            self._undefined += int(np.count_nonzero(undefined))
-            stored[undefined] = 0
             with np.errstate(over="ignore"):
-                stored = np.rint(stored * scale.unit + scale.zero)
+                stored = np.rint(self.defined(stored) * scale.unit + scale.zero)
             # A real of exactly 1 is at full scale, though two's complement stops a step short.
             high = max(high, scale.unit + scale.zero)
         self._clipped += int(np.count_nonzero((stored < low) | (stored > high)))
         self._total += stored.size
         return np.clip(stored, scale.low, scale.high, out=stored)
 
-    def report(self) -> None:
+    def defined(self, reals: Array) -> Array:
+        undefined = np.isnan(reals)
+        self._undefined += int(np.count_nonzero(undefined))
+        return np.where(undefined, 0, reals)
+
+    def report(self, hint: str | None = None) -> None:
         request, name = self._request, self._request.port.name
         if self._clipped:
             request.warn(
                 f"has {self._clipped:,} of its {counted(self._total, 'sample')} clipped",
-                f"scale '{name}' down, or write it in a format that holds it, such as .npy",
+                hint or f"scale '{name}' down, or write it in a format that holds it, such as .npy",
             )
         if self._undefined:
             request.warn(f"has 0 in place of {counted(self._undefined, 'NaN')} of '{name}'")

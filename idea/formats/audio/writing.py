@@ -1,10 +1,8 @@
-"""WAV, FLAC, AIFF and the like, through libsndfile. A frame is a token."""
+"""Writes audio through libsndfile."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-from contextlib import ExitStack
+import os
 from typing import Any
 
 import numpy as np
@@ -12,15 +10,14 @@ import soundfile
 
 from idea.base.diagnostics import OptionError
 from idea.dialects.ports import Array
-from idea.formats.base import CHUNK_BYTES, Request, Source, counted, size_of
-from idea.formats.layout import to_rows, to_tokens
+from idea.formats.audio.recording import BITS, REALS
+from idea.formats.base import Request, counted
+from idea.formats.layout import to_rows
 from idea.formats.samples import Quantiser, Scale, takes_integers
 from idea.formats.staging import Staging
 
-_CONTAINERS = {"wave": "WAV", "aif": "AIFF", "aifc": "AIFF"}
-_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_CONTAINERS = {"wave": "WAV", "aif": "AIFF", "aifc": "AIFF", "oga": "OGG", "opus": "OGG"}
 _INTEGER_SUBTYPES = {"uint8": "PCM_U8", "int8": "PCM_S8", "int16": "PCM_16"}
-_REALS = ("FLOAT", "DOUBLE")
 _SUBTYPES = {
     "pcm8": ("PCM_S8", "PCM_U8"),
     "pcm16": ("PCM_16",),
@@ -29,60 +26,20 @@ _SUBTYPES = {
     "float": ("FLOAT",),
     "double": ("DOUBLE",),
 }
-# libsndfile reads a file that was cut short without complaint, and says so only in its log.
-_SHORTFALL = re.compile(
-    r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.M
-)
-_UNKNOWN_LENGTH = 0x7FFF0000
-"""A recorder that writes to a pipe puts a length from here up in its header."""
 _MOST_BYTES = {"WAV": 2**32 - 2**16, "AIFF": 2**31 - 2**16}
-
-
-def read(request: Request, resources: ExitStack) -> Source:
-    file = request.open(resources)
-    try:
-        sound = resources.enter_context(soundfile.SoundFile(file.fileno(), closefd=False))
-    except soundfile.LibsndfileError as error:
-        raise request.error(f"cannot be read as audio: {error.error_string}") from None
-    integers = takes_integers(request.port.dtype)
-    if integers and sound.subtype in _REALS:
-        name = request.port.name
-        raise request.error(
-            f"holds reals, but '{name}' is an integer", f"declare '{name}' as float"
-        )
-    shortfall = _SHORTFALL.search(sound.extra_info)
-    if shortfall and int(shortfall[2]) < int(shortfall[1]) < _UNKNOWN_LENGTH:
-        missing = counted(int(shortfall[1]) - int(shortfall[2]), "byte")
-        request.warn(
-            f"is truncated: it ends {missing} early, after {counted(sound.frames, 'frame')}"
-        )
-    is_pipe = size_of(file) is None
-    # Compressed formats decode to 16 bits.
-    stored = sound.subtype if sound.subtype in _BITS else "PCM_16"
-    frames = None if is_pipe or sound.frames >= 2**62 else sound.frames
-    chunks = _chunks(sound, request, _BITS[stored] if integers else None, frames)
-    return Source(chunks, frames, sound.samplerate, stored if integers else None)
-
-
-def _chunks(sound: Any, request: Request, bits: int | None, frames: int | None) -> Iterator[Array]:
-    single = request.port.dtype in (np.float32, np.complex64)
-    dtype = "int32" if bits else "float32" if single else "float64"
-    count, done = max(1, CHUNK_BYTES // 8 // sound.channels), 0
-    while True:
-        try:
-            rows = sound.read(count, dtype, always_2d=True)
-        except soundfile.LibsndfileError as error:
-            reason = error.error_string.removeprefix("Error : ")
-            raise request.error(f"is truncated or damaged after frame {done:,}: {reason}") from None
-        if bits:
-            # libsndfile aligns every width to the top of 32 bits, and centres unsigned samples.
-            rows = (rows >> 32 - bits) + (128 if sound.subtype == "PCM_U8" else 0)
-        yield to_tokens(rows, request, "channel")
-        if not len(rows):
-            break
-        done += len(rows)
-    if frames is not None and done < frames:
-        request.warn(f"is truncated: it has {done:,} of its {counted(frames, 'frame')}")
+_MOST_CHANNELS = {"FLAC": 8, "MP3": 2, "Vorbis": 255, "Opus": 255}
+# libsndfile crashes at a rate that Vorbis lacks, and does not say what the others have.
+_RATES = {
+    "FLAC": range(1, 655_351),
+    "Vorbis": range(1, 200_001),
+    "Opus": (8000, 12000, 16000, 24000, 48000),
+    "MP3": (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000),
+}
+_CODECS = {"VORBIS": "Vorbis", "OPUS": "Opus"}
+_FRAMES_AT_ONCE = 1 << 14
+"""Vorbis puts all that it is given on the stack."""
+_LOUDEST_LOSSY = 8
+"""The MP3 encoder aborts on samples that are far beyond full scale, or undefined."""
 
 
 def writer(request: Request, staging: Staging) -> AudioWriter:
@@ -95,9 +52,11 @@ class AudioWriter:
         self._container = _CONTAINERS.get(request.format, request.format.upper())
         self._rate = _whole_rate(request)
         self._subtype = _subtype(request, self._container)
+        self._codec = _CODECS.get(self._subtype, self._container)
+        _check_rate(self._rate, self._codec, request)
         self._file = staging.file(request.path, seeks=True)
         self._sound: Any = None
-        self._bits = _BITS.get(self._subtype)
+        self._bits = BITS.get(self._subtype)
         self._quantise = Quantiser(request, self._scale())
         self._loud, self._peak, self._bytes = 0, 0.0, 0
 
@@ -117,10 +76,13 @@ class AudioWriter:
             magnitudes = np.abs(frames)
             loud = magnitudes[magnitudes > 1]
             self._loud, self._peak = self._loud + loud.size, loud.max(initial=self._peak)
+            if self._subtype not in REALS:
+                frames = np.clip(self._quantise.defined(frames), -_LOUDEST_LOSSY, _LOUDEST_LOSSY)
         try:
             if self._sound is None:
                 self._sound = self._open(frames.shape[1])
-            self._sound.write(frames)
+            for start in range(0, len(frames), _FRAMES_AT_ONCE):
+                self._sound.write(frames[start : start + _FRAMES_AT_ONCE])
         except soundfile.LibsndfileError as error:
             what = f"{counted(frames.shape[1], 'channel')} at {self._rate} Hz"
             raise self._request.error(
@@ -128,21 +90,25 @@ class AudioWriter:
             ) from None
 
     def _open(self, channels: int) -> Any:
+        if channels > (most := _MOST_CHANNELS.get(self._codec, channels)):
+            message = f"cannot have {channels} channels: {self._codec} holds up to {most}"
+            raise self._request.error(message, "write a .wav file")
+        descriptor = os.dup(self._file.fileno())
         sound = soundfile.SoundFile(
-            self._file.fileno(),
-            "w",
-            self._rate,
-            channels,
-            self._subtype,
-            None,
-            self._container,
-            False,
+            descriptor, "w", self._rate, channels, self._subtype, format=self._container
         )
         self._staging.resources.enter_context(sound)
         return sound
 
     def finish(self) -> None:
         self._sound.close()
+        # These encoders write no header until they have a sample.
+        if not self._bytes and self._codec in ("FLAC", "MP3", "Opus"):
+            name = self._request.port.name
+            hint = "a .wav file can have no samples"
+            raise self._request.error(
+                f"cannot be written as {self._codec}: '{name}' is empty", hint
+            )
         self._quantise.report()
         if self._loud:
             self._request.warn(
@@ -166,6 +132,13 @@ def _whole_rate(request: Request) -> int:
     return rate
 
 
+def _check_rate(rate: int, codec: str, request: Request) -> None:
+    if rate not in (rates := _RATES.get(codec, (rate,))):
+        known = f"up to {rates[-1]}" if isinstance(rates, range) else ", ".join(map(str, rates))
+        message = f"cannot have a sample rate of {rate} Hz: {codec} has {known} Hz"
+        raise request.error(message, "write a .wav file")
+
+
 def _subtype(request: Request, container: str) -> str:
     """What the user asked for, or else the one of the container's that loses least."""
     dtype, asked = request.port.dtype, request.sample_format
@@ -178,12 +151,13 @@ def _subtype(request: Request, container: str) -> str:
         number = to_rows(np.empty(0, dtype)).dtype
         own = _INTEGER_SUBTYPES.get(number.name, "PCM_32")
         first = request.input_samples or own
-        wanted = (first, "PCM_16" if _BITS[first] == 8 else "PCM_24")
+        wanted = (first, "PCM_16" if BITS[first] == 8 else "PCM_24")
     else:
         double = dtype in (np.float64, np.complex128)
-        wanted = ("DOUBLE" if double else "FLOAT", "PCM_24", soundfile.default_subtype(container))
+        usual = "OPUS" if request.format == "opus" else soundfile.default_subtype(container)
+        wanted = ("DOUBLE" if double else "FLOAT", "PCM_24", usual)
     for subtype in wanted:
-        if soundfile.check_format(container, subtype) and (subtype in _BITS or not integers):
+        if soundfile.check_format(container, subtype) and (subtype in BITS or not integers):
             return subtype
     what = (
         f"'{request.port.name}' as {asked}" if asked else f"the integers of '{request.port.name}'"
