@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import csv
 import re
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+from idea.base.diagnostics import InputError
 from idea.formats.base import Request
 from idea.formats.layout import row_width
-from idea.formats.numerals import Number, is_grouped, number
-from idea.formats.text.lines import Line
+from idea.formats.numerals import Number, is_grouped, number, plain
+from idea.formats.text.cells import is_heading, is_numeral
+from idea.formats.text.lines import COMMENT, Line
+from idea.formats.text.rows import Row, Separator, rows_of
 
 SAY_WHICH = "say which mark is the decimal one, with '--decimal comma' or '--decimal point'"
-_WORD = re.compile(r"[^\W\d_]{2}|^[^\W\d]\w*$")
-_MISSING = re.compile(r"n/?a|null|none|true|false|#.*", re.I)
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?([+-]\d+(,\d+)?[ij])?")
 _SURELY_DECIMAL = re.compile(r"-0,.*|.*,0\d.*|.*,.*,.*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOSING_COMMENT = re.compile(rf"(?<=[\d.])([,;\]}}]*) +{COMMENT}.*")
+_CELLS_TRIED = 20
 
 
 @dataclass(frozen=True)
@@ -27,52 +31,97 @@ class Dialect:
     decimal: str = "."
     grouped: bool = False
 
-    def cells(self, text: str) -> list[str]:
-        """Empty cells at the end of a line are left out."""
-        text = text.lstrip("[{").rstrip("]},; ")
-        if '"' in text:
-            text = text if self.delimiter else text.replace("\t", " ").strip()
-            try:
-                reader = csv.reader([text], delimiter=self.delimiter or " ", skipinitialspace=True)
-                cells = next(reader)
-            except csv.Error:
-                cells = text.split(self.delimiter)
-        else:
-            cells = text.split(self.delimiter)
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
-
     def number(self, cell: str) -> Number | None:
         return number(cell, self.decimal, self.grouped)
 
 
-def is_numeral(cell: str) -> bool:
-    return any(number(cell, mark, grouped=True) is not None for mark in ".,")
+def separator_of(sample: Sequence[Line], request: Request) -> Separator:
+    lines = [line for line in sample if not line.is_remark]
+    if sum(any(map(str.isdigit, line.text)) for line in lines) < 2:
+        # Every row may have a label such as #1.
+        lines = [
+            line for line in sample if not line.is_remark or re.match(r"#\w+[,;\t]", line.text)
+        ]
+    lines = [Line(n, _CLOSING_COMMENT.sub(r"\1", text)) for n, text in lines]
+    tables = {}
+    for delimiter in ";|\t,":
+        if any(delimiter in plain(line.text) for line in lines):
+            tables[delimiter] = _tried(lines, delimiter, request)
+    best = max(tables, key=lambda delimiter: _fit(tables[delimiter]), default=None)
+    if best is not None and not _fit(tables[best]):
+        best = None
+    if best == "\t":
+        return _tabs(tables[best], request)
+    if best in (None, ","):
+        return Separator(_commas_or_spaces(lines, tables.get(",", []), request))
+    return Separator(best)
 
 
-def is_heading(cells: Sequence[str]) -> bool:
-    """Whether a line has a word in it. A mistyped or missing number is not one."""
-    return any(_WORD.search(c) and not _MISSING.fullmatch(c) and not is_numeral(c) for c in cells)
+def _tried(lines: Sequence[Line], delimiter: str, request: Request) -> list[Row]:
+    rows = []
+    # The sample may end inside a quoted cell, and a wrong delimiter may make a cell of a long line.
+    with suppress(InputError):
+        for row in rows_of(iter(lines), Separator(delimiter), request):
+            if any(row.cells):
+                rows.append(row)
+    return rows
 
 
-def delimiter_of(sample: Sequence[Line], request: Request) -> str | None:
-    words = [line for line in sample if is_heading(re.findall(r'[^\s,;|"()\[\]{}]+', line.text))]
-    data = [line for line in sample if line not in words] or sample[len(sample) // 2 :]
+def _body(rows: Sequence[Row]) -> Sequence[Row]:
+    """Rows that are likely to be data, whatever stands above them."""
+    numeric = [row for row in rows if not is_heading(row.cells[:_CELLS_TRIED]) and row.has_numeral]
+    if numeric and numeric[-1] in rows[-3:]:
+        return numeric
+    return rows[len(rows) // 2 :]
+
+
+def _fit(rows: Sequence[Row]) -> tuple[int, ...]:
+    """How well a delimiter explains these rows, which it has split. Empty if it does not."""
+    last = [row for row in rows if re.search(r"\d|nan|inf", row.text, re.I)] or rows
+    last = last[len(last) // 2 :]
+    split = [row for row in last if len(row.cells) > 1]
+    if not split or 2 * len(split) < len(last):
+        return ()
+    width = Counter(len(row.cells) for row in split).most_common(1)[0][0]
+    cells = [cell for row in split[-_CELLS_TRIED:] for cell in row.cells[:_CELLS_TRIED]]
+    # A decimal comma cuts each number in two, which must not count in its favour.
+    is_clean = all(is_numeral(cell) for cell in cells if cell)
+    has_numbers = any(map(is_numeral, cells))
+    is_torn = any(re.match(r"\d+[;|\t]|.*[;|\t][-+]?\d+$", cell) for cell in cells)
+    alike = sum(len(row.cells) == width for row in rows)
+    return has_numbers, is_clean, not is_torn, alike
+
+
+def _tabs(rows: Sequence[Row], request: Request) -> Separator:
+    """Several tabs together either line columns up, or leave a cell empty."""
+    body = _body(rows)
+    groups = [cell.split() for row in body for cell in row.cells if not is_numeral(cell)]
+    spaced = [words for words in groups if len(words) > 1 and all(map(is_numeral, words))]
+    if request.format == "tsv" or (spaced and any(is_heading(row.cells) for row in body)):
+        return Separator("\t")
+    if spaced:
+        return Separator(None)
+    filled = {tuple(map(bool, row.cells)) for row in body}
+    headings = [row for row in rows[: rows.index(body[0])] if len(row.filled) > 1]
+    counts = {sum(map(bool, row.cells)) for row in (*headings[-1:], *body)}
+    widths = {len(row.cells) for row in (*headings[-1:], *body)}
+    is_aligned = len(widths) > 1 or (len(filled) == 1 and not request.part)
+    return Separator("\t", merges=len(counts) == 1 and is_aligned)
+
+
+def _commas_or_spaces(lines: Sequence[Line], rows: Sequence[Row], request: Request) -> str | None:
+    if rows:
+        lines = [Line(row.number, row.text) for row in rows]
+    lines = [Line(n, plain(text).strip()) for n, text in lines if plain(text).strip()]
+    words = [line for line in lines if is_heading(re.findall(r'[^\s,;|"()\[\]{}]+', line.text))]
+    data = [line for line in lines if line not in words] or lines[len(lines) // 2 :]
     unquoted = [re.sub(r'"[^"]*"', "0", line.text).strip("[]{}; ") for line in data]
-    for delimiter in ";|":
-        if any(delimiter in text for text in unquoted):
-            return delimiter
-    if any("\t" in text.strip() for text in unquoted) and not any(",\t" in t for t in unquoted):
-        # Tabs that only line columns up are spaces. Two together in a .tsv leave a cell empty.
-        cells = [cell.strip() for text in unquoted for cell in text.strip().split("\t")]
-        spaced = request.format != "tsv" and not all(map(is_numeral, cells))
-        return None if spaced and not request.part else "\t"
-    if any(line.text.endswith(";") for line in data):
-        return ";" if all(map(is_numeral, unquoted)) else "," if "," in unquoted[0] else None
+    if any(line.text.endswith(";") for line in data) and all(map(is_numeral, unquoted)):
+        return ";"
     if not any("," in text for text in unquoted):
         return "," if any("," in line.text for line in words[-1:]) and _one_each(unquoted) else None
+    if data[0] in words and not any(_fit(rows)[:1]):
+        return None  # The commas are in labels.
     return None if _commas_are_decimal(data, unquoted, words, request) else ","
 
 

@@ -1,4 +1,4 @@
-"""The lines of a text file that can hold data, in whatever encoding it was saved."""
+"""The lines of a text file, in whatever encoding it was saved."""
 
 from __future__ import annotations
 
@@ -9,17 +9,21 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from idea.formats.base import Request
-from idea.formats.numerals import plain
 from idea.frontend.sources import decode
 
-# A spreadsheet's #N/A and #DIV/0! are values that are missing, not comments.
-_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#+$)|//).*|^(?:%|```).*")
-_NO_DATA = ' \t\n\f\v,;|"[]{}'
+COMMENT = r"(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#{2,}(?:$|[,;\t]))|//)"
+"""What starts one. A spreadsheet's #N/A, #DIV/0! and #### are values that are missing."""
+_REMARK = re.compile(rf" *(?:{COMMENT}|%|```)|\s*(?:#|//) ")
 
 
 class Line(NamedTuple):
     number: int
     text: str
+
+    @property
+    def is_remark(self) -> bool:
+        """Whether it starts as a comment does. So may a row with a label such as #1."""
+        return _REMARK.match(self.text) is not None
 
 
 def lines_of(file: IO[bytes], request: Request) -> Iterator[Line]:
@@ -33,11 +37,7 @@ def lines_of(file: IO[bytes], request: Request) -> Iterator[Line]:
                 raise request.error(f"is not text: line {number} has a zero byte", hint)
             if not encoding and not line.isascii():
                 line = _decoded(line.encode("utf-8", "surrogateescape"))
-            line = plain(line)
-            if "#" in line or "/" in line or line.startswith(("%", "`")):
-                line = _COMMENT.sub("", line)
-            if line.strip(_NO_DATA):
-                yield Line(number, line.strip(" \n\f\v"))
+            yield Line(number, line.strip("\n\f\v\ufeff\x1a"))
     except UnicodeError:
         raise request.error(f"is truncated, or is not {encoding} text as it seems") from None
     finally:
