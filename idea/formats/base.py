@@ -39,6 +39,8 @@ class Request:
     """Of an audio output, if the user has said."""
     input_samples: str | None = None
     """Of an audio output: the `integer_samples` of the program's input."""
+    input_has_pairs: bool = False
+    """Of a SigMF output: whether an input of the program `has_pairs`."""
 
     @property
     def row_shape(self) -> tuple[int | str, ...]:
@@ -75,6 +77,8 @@ class Source:
     rate: float | None = None
     integer_samples: str | None = None
     """How the audio that an integer port reads is stored, by libsndfile's name."""
+    has_pairs: bool = False
+    """Whether it gives complex samples to a port that is not complex, as I and Q."""
 
 
 class Writer(Protocol):

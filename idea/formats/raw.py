@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import IO, Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from idea.dialects.ports import Array
 from idea.formats.base import Request, Source, counted, size_of
-from idea.formats.binary import read_rows
+from idea.formats.binary import pieces_of, rows_of
 from idea.formats.layout import field_count, paired, row_width, to_rows, to_tokens
 from idea.formats.samples import Quantiser, Scale, takes_integers
 from idea.formats.staging import Staging
@@ -44,16 +44,18 @@ class Encoding:
 def read(request: Request, resources: ExitStack) -> Source:
     file = request.open(resources)
     if request.format != "raw":
-        return read_samples(file, size_of(file), Encoding.named(request.format), request)
+        return read_samples(pieces_of(file), size_of(file), Encoding.named(request.format), request)
     dtype, size = request.port.dtype, size_of(file)
     width = _known_width(request) // field_count(dtype)
     shape = [int(n) for n in request.row_shape]
-    chunks = (rows.reshape(-1, *shape) for rows in _whole_rows(file, dtype, width, request))
+    chunks = (
+        rows.reshape(-1, *shape) for rows in _whole_rows(pieces_of(file), dtype, width, request)
+    )
     return Source(chunks, None if size is None else size // (width * dtype.itemsize))
 
 
 def read_samples(
-    file: IO[bytes],
+    pieces: Iterable[bytes],
     size: int | None,
     encoding: Encoding,
     request: Request,
@@ -70,12 +72,13 @@ def read_samples(
         width = (channels or _known_width(request)) * (2 if as_complex else 1)
 
     def chunks() -> Iterator[Array]:
-        for rows in _whole_rows(file, encoding.number, width, request):
+        for rows in _whole_rows(pieces, encoding.number, width, request):
             if scale and not takes_integers(port.dtype):
                 rows = scale.to_reals(rows, port.dtype)
             yield to_tokens(paired(rows) if as_complex else rows, request, "channel")
 
-    return Source(chunks(), None if size is None else size // (width * encoding.number.itemsize))
+    count = None if size is None else size // (width * encoding.number.itemsize)
+    return Source(chunks(), count, has_pairs=encoding.is_complex and not as_complex)
 
 
 def _known_width(request: Request) -> int:
@@ -87,9 +90,9 @@ def _known_width(request: Request) -> int:
 
 
 def _whole_rows(
-    file: IO[bytes], dtype: np.dtype[Any], width: int, request: Request
+    pieces: Iterable[bytes], dtype: np.dtype[Any], width: int, request: Request
 ) -> Iterator[Array]:
-    if spare := (yield from read_rows(file, dtype, width)):
+    if spare := (yield from rows_of(pieces, dtype, width)):
         request.warn(
             f"ends in a partial sample, which is left out: {counted(spare, 'byte')}"
             f" of {width * dtype.itemsize}"

@@ -66,6 +66,7 @@ class Outputs:
                 rate=self._sample_rates.get(name, None if port.stream else args.rate),
                 sample_format=args.sample_format,
                 input_samples=input_samples,
+                input_has_pairs=any(feed.source.has_pairs for feed in feeds.values()),
             )
             if request.path == "-":
                 is_piped = True
