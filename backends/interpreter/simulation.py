@@ -186,6 +186,11 @@ class Simulation:
         self.now, self.has_begun, self.ended = -1, False, False
         self.waiting: dict[SSAValue, deque[Array]] = {}
         """The tokens of each input that another input has yet to match."""
+        self._timed: set[Operation | None] = set()
+        """The ops that are timed, or hold one."""
+        for inner in design.walk(region_first=True):
+            if inner.name.startswith("timed.") or inner in self._timed:
+                self._timed |= {inner, inner.parent_op()}
         self._order = itertools.count()
         self._steps: dict[Block, list[tuple[Operation, Step | None]]] = {}
 
@@ -199,10 +204,10 @@ class Simulation:
         return [value for value in values if isinstance(value, Signal)]
 
     def steps_of(self, block: Block) -> list[tuple[Operation, Step | None]]:
-        """An op that is timed, or holds one, has no step."""
+        """A timed op has no step."""
         if block not in self._steps:
             self._steps[block] = [
-                (op, None if any(o.name.startswith("timed.") for o in op.walk()) else step_of(op))
+                (op, None if op in self._timed else step_of(op))
                 for op in block.ops
                 if not op.has_trait(IsTerminator)
             ]

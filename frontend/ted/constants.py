@@ -49,7 +49,9 @@ class _Constants(Statements):
 
     def run(self, node: Expr, want: Type | None = None) -> Value | None:
         self._steps += 1
+        self.shared.steps += 1
         limits.EVALUATION.check(self._steps, node.span)
+        limits.CONSTANTS.check(self.shared.steps, node.span)
         value = super().run(node, want)
         if isinstance(node, Name) and self.scope.holder(node.name) not in self._locals:
             meaning = self.scope.find(node.name, node.span)

@@ -45,6 +45,8 @@ class Shared:
     """Works out a constant, which may run statements."""
     called: set[syntax.Function] = field(default_factory=set)
     flexible: dict[Expr, bool] = field(default_factory=dict)
+    steps: int = 0
+    """Taken by all constants. Each instance works its own out."""
 
 
 @dataclass

@@ -106,6 +106,7 @@ MEMBERS = {
     "commands.loading": {"compiler_of": "driver.cached_compiler"},
     "commands.opt.passes": {"pipeline_string": "driver.registry"},
     "frontend.idea.resolve.expressions": {"spelled": "frontend.idea.model"},
+    "frontend.ted.design": {"MOST_RUNS": "frontend.ted.triggers"},
 }
 
 

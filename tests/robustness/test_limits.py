@@ -20,6 +20,7 @@ from idea.frontend.ted.sizes import Sizes
 HEADROOM_BYTES = 512 << 20
 LOWERED = {
     "EVALUATION": 1000,
+    "CONSTANTS": 1000,
     "TOKENS": 10**4,
     "STATEMENTS": 1000,
     "OPERATORS": 1000,
@@ -101,6 +102,7 @@ PAST = {
     "Ted instances": ("INLINED_SIZE", 1, ted_modules(40, "let a: u8; a = 1;")),
     "Ted instances that are only checked": ("INLINED_SIZE", 1, ted_modules(40) + "mod top { }"),
     "Ted instances of a table": ("INLINED_SIZE", 1, ted_modules(13, f"const T = [{'1,' * 999}];")),
+    "Ted constants": ("CONSTANTS", 1, ted_functions(5) + ted_modules(8, "const C = f5(1);")),
     "Ted calls": ("INLINED_SIZE", 1, ted_functions(40) + "mod m { print(f40(1)); }"),
     "Ted calls that are only checked": ("INLINED_SIZE", 1, ted_functions(40) + "mod m { }"),
     "Ted exits": ("IR_NESTING", 2, "mod m { in a: bit,\nloop {" + "if a { break; }" * 300 + "}}"),
