@@ -53,7 +53,7 @@ class Frame(dict[SSAValue, Any]):
     """The values of one run of a body. A local array is a NumPy array."""
 
     def __init__(
-        self, firing: Firing, conditions: Mapping[Operation, Sequence[SSAValue]] | None = None
+        self, firing: Firing, conditions: Mapping[Any, Sequence[SSAValue]] | None = None
     ) -> None:
         self.firing = firing
         self.conditions = conditions

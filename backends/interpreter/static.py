@@ -39,7 +39,7 @@ class Static:
         self._kinds: dict[SSAValue, Kind] = {}
 
     @cached_property
-    def conditions(self) -> dict[Operation, list[SSAValue]]:
+    def conditions(self) -> dict[Read, list[SSAValue]]:
         """For each read of a variable: the static conditions without which it does not count."""
         reads = (op for op in self.node.op.walk() if isinstance(op, Read))
         return {

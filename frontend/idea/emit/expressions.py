@@ -236,6 +236,7 @@ class Body(Arithmetic):
             types = [self.value(entry).type for entry in node.samples[len(chosen) :]]
             type = typing_rules.common_to(node.samples, [v.type for _, v in chosen] + types)
         assert type is not None
+        result: SSAValue
         if node.constants:
             result = b.insert(ranges.ReadOp(self._data.of(node, type), indices)).result
         else:
