@@ -57,6 +57,7 @@ def test_what_the_csv_module_writes_is_read(values, rows, order, delimiter, quot
         ("name\tx\nSmith, J\t1,5\nLee, K\t2,5\n", ""),
         ("n,tag,x\n1, #2 probe,1.5\n2, // other,2.5\n", ""),
         ("id,x\n#1,1.5\n#2,2.5\n", ""),
+        ("9:00   1,5\n9:01   2,5\n", "2"),
         ("#,x\n1,1.5\n2,2.5\n", ""),
         ("# t x\n0 1.5\n#1 9\n2 2.5\n", ""),
         ('t,x\n0,1.5 # a 5" disk\n1,2.5 // b, c\n', ""),
@@ -103,6 +104,7 @@ def test_a_doubtful_line_is_reported(values, text, part, message):
         ("t\tx\n0\t1\n\t\n2\t3\n", SCALARS, "only empty cells on line 3"),
         ("1\n" * 300 + '""\n2\n', SCALARS, "only empty cells on line 301"),
         ("id,x\na,\nb,2\n", SCALARS, "empty cell on line 2"),
+        ("t,x\n0,about 1\n1,2\n", SCALARS, "'about 1' on line 2"),
         ("t,x\n0,-\n1,2\n", SCALARS, "'-' on line 2"),
         ("1\t\t3\n4\t5\t\n", TABLE, "empty cell on line 1, column 2"),
         ("a\tb\tc\n1\t\t3\n4\t\t6\n", TABLE, "empty cell on line 2, column 2"),
@@ -143,6 +145,10 @@ def test_exported_arrays(values, text):
 )
 def test_exported_matrices(values, text):
     assert values(text, port=parameter("f8", "r", "c")) == [[1, 2], [3, 4]]
+
+
+def test_a_heading_alone_is_an_empty_stream(values):
+    assert values("the time,x,y\n") == []
 
 
 def test_an_array_in_a_title_is_not_the_data(values):

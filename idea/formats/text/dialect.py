@@ -20,7 +20,7 @@ SAY_WHICH = "say which mark is the decimal one, with '--decimal comma' or '--dec
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?([+-]\d+(,\d+)?[ij])?")
 _SURELY_DECIMAL = re.compile(r"-0,.*|.*,0\d.*|.*,.*,.*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOSING_COMMENT = re.compile(rf"(?<=[\d.])([,;\]}}]*) +{COMMENT}.*")
+_COMMENT_MARK = re.compile(rf"(?<=[\d.])[,;\]}}]*( +){COMMENT}|(\s+)(?:#|//) (?!.*\t)")
 _CELLS_TRIED = 20
 
 
@@ -42,10 +42,11 @@ def separator_of(sample: Sequence[Line], request: Request) -> Separator:
         lines = [
             line for line in sample if not line.is_remark or re.match(r"#\w+[,;\t]", line.text)
         ]
-    lines = [Line(n, _CLOSING_COMMENT.sub(r"\1", text)) for n, text in lines]
+    lines = [Line(line.number, _before_comment(line.text)) for line in lines]
     tables = {}
     for delimiter in ";|\t,":
-        if any(delimiter in plain(line.text) for line in lines):
+        # A tab that indents a line separates nothing, nor does a semicolon that ends it.
+        if any(delimiter in plain(line.text).strip().rstrip("; ") for line in lines):
             tables[delimiter] = _tried(lines, delimiter, request)
     best = max(tables, key=lambda delimiter: _fit(tables[delimiter]), default=None)
     if best is not None and not _fit(tables[best]):
@@ -55,6 +56,16 @@ def separator_of(sample: Sequence[Line], request: Request) -> Separator:
     if best in (None, ","):
         return Separator(_commas_or_spaces(lines, tables.get(",", []), request))
     return Separator(best)
+
+
+def _before_comment(text: str) -> str:
+    """One may follow a number. Elsewhere its mark is part of a label."""
+    for mark in _COMMENT_MARK.finditer(text) if "#" in text or "//" in text else ():
+        before = text[: mark.start(mark.lastindex or 0)]
+        has_number = any(map(is_numeral, re.split(r'[\s,;|"\[\]{}]+', before)))
+        if has_number and before.count('"') % 2 == 0:
+            return before
+    return text
 
 
 def _tried(lines: Sequence[Line], delimiter: str, request: Request) -> list[Row]:
@@ -87,7 +98,7 @@ def _fit(rows: Sequence[Row]) -> tuple[int, ...]:
     # A decimal comma cuts each number in two, which must not count in its favour.
     is_clean = all(is_numeral(cell) for cell in cells if cell)
     has_numbers = any(map(is_numeral, cells))
-    is_torn = any(re.match(r"\d+[;|\t]|.*[;|\t][-+]?\d+$", cell) for cell in cells)
+    is_torn = any(re.match(r"\d+[;|\t]|.*[;|\t][-+]?\d+$|.*[,;]$", cell) for cell in cells)
     alike = sum(len(row.cells) == width for row in rows)
     return has_numbers, is_clean, not is_torn, alike
 
@@ -120,7 +131,8 @@ def _commas_or_spaces(lines: Sequence[Line], rows: Sequence[Row], request: Reque
         return ";"
     if not any("," in text for text in unquoted):
         return "," if any("," in line.text for line in words[-1:]) and _one_each(unquoted) else None
-    if data[0] in words and not any(_fit(rows)[:1]):
+    has_spaced_numbers = any(map(is_numeral, unquoted[-1].split()))
+    if data[0] in words and has_spaced_numbers and not any(_fit(rows)[:1]):
         return None  # The commas are in labels.
     return None if _commas_are_decimal(data, unquoted, words, request) else ","
 
@@ -134,8 +146,12 @@ def _commas_are_decimal(
 ) -> bool:
     """`0,5` is one number or two."""
     cells = [cell for text in texts for cell in text.split()]
-    if not all(_COMMA_NUMBER.fullmatch(cell) or is_grouped(cell, ",") for cell in cells):
-        return False
+    if others := [c for c in cells if not (_COMMA_NUMBER.fullmatch(c) or is_grouped(c, ","))]:
+        # In `run 1,25` the label may end before the space or before the comma.
+        names = [line.text for line in headings if line.number < data[0].number][-1:]
+        is_spaced = request.decimal == "," or all(re.search(r"\S  +\S+,", text) for text in texts)
+        is_spaced |= any("," not in n and len(n.split()) == len(texts[0].split()) for n in names)
+        return is_spaced and not any("," in cell for cell in others)
     if request.decimal:
         return request.decimal == ","
     port, with_comma = request.port, [cell for cell in cells if "," in cell]

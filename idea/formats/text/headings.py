@@ -118,9 +118,9 @@ def _is_above_data(
     rows: Sequence[list[str]],
 ) -> bool:
     chosen = _chosen(row, columns)
-    if is_heading(chosen):
-        return True
     following = rows[number + 1 : number + 4]
+    if is_heading(chosen):
+        return not (number and following and _is_spoilt(row, following[0], columns))
     is_date = not any(map(is_numeral, row)) and not is_heading(row)
     if is_date and any(is_heading(_chosen(other, columns)) for other in following[:2]):
         return not any(map(is_numeral, following[0]))
@@ -133,6 +133,17 @@ def _is_above_data(
     # A row of units, such as - or %, has no word and no number.
     is_units = not re.search(r"[\w#]", "".join(chosen)) and not any(map(is_numeral, row))
     return number > 0 and is_units
+
+
+def _is_spoilt(row: list[str], below: list[str], columns: list[int] | None) -> bool:
+    """Whether a row with a word in it is otherwise like the data below it."""
+    if len(row) != len(below) or not all(map(is_numeral, _chosen(below, columns))):
+        return False
+    numbers = [is_numeral(cell) for cell in row]
+    others = [n for n in range(len(row)) if columns and n not in columns]
+    return any(numbers[n] for n in others) and all(
+        numbers[n] == is_numeral(below[n]) for n in others
+    )
 
 
 def _chosen(row: list[str], columns: list[int] | None) -> list[str]:

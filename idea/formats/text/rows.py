@@ -15,7 +15,7 @@ from idea.formats.text.lines import COMMENT, Line
 _CURLY_QUOTED = re.compile(r"(?<![^\s,;|])[\u201c\u201e]([^\u201c\u201d]*)[\u201c\u201d]")
 _QUOTE_IN_COMMENT = re.compile(rf'^([^"]*\d[,;]?)\s+{COMMENT} [^"]*"[^"]*$')
 _COMMENT_IN_CELL = re.compile(rf"(?:^|[,;\]}}]*\s+){COMMENT}")
-_TERMINATOR = re.compile(r"(?<=[\d.]);$")
+_TERMINATOR = re.compile(r"(?<=[^\s,]);$")
 _BRACKETED_WORD = re.compile(r"\[(?!nan|inf)[^\W\d][^,;]*\]", re.I)
 
 
@@ -53,7 +53,10 @@ class Row(NamedTuple):
             if found := _COMMENT_IN_CELL.search(cell):
                 value = cell[: found.start()]
                 is_apart = f" {cell}" in self.text or f"\t{cell}" in self.text
-                if is_numeral(value) if value else is_apart:
+                is_late = cell[found.end() :][:1] == " " and any(
+                    map(is_numeral, self.cells[:column])
+                )
+                if (is_numeral(value) or is_late) if value else is_apart:
                     return self._replace(cells=[*self.cells[:column], value])
         return self
 
