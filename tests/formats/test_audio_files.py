@@ -167,6 +167,11 @@ def test_an_mp3_without_a_summary_is_read_to_its_end(before):
     assert_allclose(values[delay : delay + len(whole)], whole, atol=1e-6)
 
 
+def test_another_codec_in_ogg_is_refused():
+    with pytest.raises(InputError, match="does not start with Vorbis or Opus"):
+        read_bytes(saved("a.ogg").replace(b"\1vorbis", b"\x7fFLAC\1\0"))
+
+
 def test_joined_recordings_must_be_alike():
     with pytest.raises(InputError, match="from 1 channel at 16000 Hz to 1 channel at 8000 Hz"):
         read_bytes(saved("a.mp3") + saved("a.mp3", rate=8000))

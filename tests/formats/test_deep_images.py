@@ -121,6 +121,15 @@ def test_what_a_format_loses_is_reported(name, frames, message):
         write(name, frames)
 
 
+def test_a_tiff_that_has_lost_frames_is_reported():
+    for frame in (DEEP[..., 0], DEEP[..., 1]):
+        size = Path("a.tiff").stat().st_size if Path("a.tiff").exists() else 0
+        tifffile.imwrite("a.tiff", frame, append=True)
+    Path("a.tiff").write_bytes(Path("a.tiff").read_bytes()[:size])
+    with pytest.warns(IdeaWarning, match="may lack frames"):
+        assert_array_equal(read("a.tiff", stream("i4", "r", "c")), [DEEP[..., 0]])
+
+
 def test_webp_loses_nothing():
     write("a.webp", pixels := DEEP.astype("u1"), is_stream=False)
     assert_holds("a.webp", pixels, 255)

@@ -105,6 +105,8 @@ def test_a_doubtful_line_is_reported(values, text, part, message):
         ("1\n" * 300 + '""\n2\n', SCALARS, "only empty cells on line 301"),
         ("id,x\na,\nb,2\n", SCALARS, "empty cell on line 2"),
         ("t,x\n0,about 1\n1,2\n", SCALARS, "'about 1' on line 2"),
+        ("t,v\n0,about 1\n1,2\n", TABLE, "'about 1' on line 2"),
+        ("t,v\n0,\n1,2\n", TABLE, "empty cell on line 2, column 2"),
         ("t,x\n0,-\n1,2\n", SCALARS, "'-' on line 2"),
         ("1\t\t3\n4\t5\t\n", TABLE, "empty cell on line 1, column 2"),
         ("a\tb\tc\n1\t\t3\n4\t\t6\n", TABLE, "empty cell on line 2, column 2"),

@@ -43,6 +43,9 @@ def packets_of(stream: Lookahead, request: Request) -> Iterator[Packet] | None:
     """None if it is in neither format."""
     magic = stream.peek(4)
     if magic == b"OggS":
+        if not stream.peek(8, 28).startswith((b"\1vorbis", b"OpusHead", b"fishead")):
+            hint = f"convert it: 'ffmpeg -i {request.path} new.flac'"
+            raise request.error("is Ogg, but does not start with Vorbis or Opus audio", hint)
         return _ogg_pages(stream, request)
     # A capture of a broadcast starts in the middle of a frame.
     is_searched = request.format == "mp3" and magic not in (b"RIFF", b"fLaC")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import struct
 import zlib
 from collections.abc import Iterator
@@ -41,6 +42,17 @@ def read(request: Request, resources: ExitStack) -> Source:
 @contextmanager
 def _decoding(request: Request) -> Iterator[None]:
     pillow = library("PIL.Image")
+    logs = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
+    damage: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        """tifffile only logs the pages that it loses. The rest is of no use to a user."""
+        if record.levelno >= logging.ERROR:
+            damage.append(record.getMessage().rpartition("> ")[2])
+        return False
+
+    for log in logs:
+        log.addFilter(note)
     try:
         yield
     except pillow.DecompressionBombError as error:
@@ -49,6 +61,11 @@ def _decoding(request: Request) -> Iterator[None]:
         raise request.error("is truncated, or is no image") from None
     except _DAMAGE as error:
         raise request.error(f"is truncated or damaged: {error}") from None
+    finally:
+        for log in logs:
+            log.removeFilter(note)
+    if damage:
+        request.warn(f"is truncated or damaged, and may lack frames: {damage[0]}")
 
 
 def _frames(pictures: Iterator[Picture], count: int, request: Request) -> Iterator[Array]:

@@ -139,11 +139,11 @@ def _is_spoilt(row: list[str], below: list[str], columns: list[int] | None) -> b
     """Whether a row with a word in it is otherwise like the data below it."""
     if len(row) != len(below) or not all(map(is_numeral, _chosen(below, columns))):
         return False
-    numbers = [is_numeral(cell) for cell in row]
-    others = [n for n in range(len(row)) if columns and n not in columns]
-    return any(numbers[n] for n in others) and all(
-        numbers[n] == is_numeral(below[n]) for n in others
-    )
+    if columns is None:
+        return is_numeral(row[0]) and not is_word(below[0])
+    others = [(row[n], below[n]) for n in range(len(row)) if n not in columns]
+    kinds = [(is_numeral(cell), is_numeral(under)) for cell, under in others]
+    return (True, True) in kinds and all(own == under for own, under in kinds)
 
 
 def _chosen(row: list[str], columns: list[int] | None) -> list[str]:

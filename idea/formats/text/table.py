@@ -39,7 +39,9 @@ class Table:
         # A table may stand some columns in from the edge of its sheet.
         margins = (next((n for n, cell in enumerate(row.cells) if cell), 0) for row in rows)
         self._margin = min(margins, default=0)
-        self._width = len(rows[0].filled) if rows else 0
+        # The first row may end in a delimiter, or in a cell that is missing.
+        widest = max((len(row.filled) for row in rows), default=0)
+        self._width = min(widest, len(rows[0].cells)) if rows else 0
         self.columns: Sequence[int] = layout.columns or self._all_columns(rows)
         if layout.columns and rows:
             self._width = self._usual_width(rows)
