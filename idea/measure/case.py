@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from time import perf_counter
@@ -15,6 +15,7 @@ import numpy as np
 import idea
 from idea.backends import Results
 from idea.dialects.ports import Array, Port, scalar_parts
+from idea.testing import noise
 
 
 class _Discard(io.TextIOBase):
@@ -48,6 +49,8 @@ class Case:
     rate: float
     may_shorten: bool = False
     """Its length was not the user's choice."""
+    generated: Collection[str] = ()
+    """The inputs whose values were not either."""
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -98,6 +101,16 @@ class Case:
             if part.dtype.kind == "f":
                 part += np.spacing(part) * random.choice(np.array([-1, 1], part.dtype), part.shape)
         return replace(self, inputs=inputs)
+
+    def at_edges(self, names: Collection[str]) -> Case:
+        """A few tokens fewer, with the integers of these inputs from the whole of their types."""
+        case = self.prefix(self.length - 3) if (self.length or 0) > 3 and self.length else self
+        random, inputs = np.random.default_rng(0), dict(case.inputs)
+        for name in (name for name in names if inputs[name].ndim and not self.ports[name].packing):
+            inputs[name] = inputs[name].copy()
+            for part in (part for part in scalar_parts(inputs[name]) if part.dtype.kind in "iu"):
+                part[...] = noise.integers(random, part.shape, part.dtype)
+        return replace(case, inputs=inputs)
 
     def cropped(self, most: int) -> Case:
         """With no more than `most` of each size that the program leaves open.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -11,10 +11,12 @@ import numpy as np
 
 import idea
 from idea.backends import Results
+from idea.base import poison
 from idea.dialects.ports import Array, scalar_parts
 from idea.formats.base import counted, warn
 from idea.measure.case import Case, Subject
 from idea.measure.work import Work
+from idea.passes.pipeline import STEPS
 
 _INTERPRETED_OPS = 200_000
 """About a second's worth."""
@@ -48,6 +50,10 @@ class Verifier:
         # Sizes that are too small for the program, or data that fail only then, prove nothing.
         with suppress(idea.CompileError, idea.InputError, idea.RunError):
             self.references += _interpreted(subject, case, self.work, count)
+        # On other data a loop might never end, and a specialising value would need other code.
+        if self.work is not None and not self.work.has_loops:
+            fixed = plain.specialised_on(plain.build_for(case.inputs, pulled=False))
+            self.references += _at_edges(subject, case, set(case.generated) - set(fixed))
         reals = (p for value in expected.values() for p in _parts(value) if p.dtype.kind == "f")
         if not all(np.isfinite(part).all() for part in reals):
             warn("the outputs have infinities or NaNs, which verify little", "give -i and -p")
@@ -55,7 +61,10 @@ class Verifier:
     def difference(self, program: idea.Program, *, strict_fp: bool) -> str | None:
         """Words for the first output that is wrong."""
         for reference in self.references:
-            results = reference.case.run(program)
+            with poison.poisoning() as margins:
+                results = reference.case.run(program)
+            if not margins.are_intact:
+                return "it writes beyond the end of an array"
             for name, expected in reference.results.items():
                 exact = strict_fp and reference.is_compiled
                 found = self._compare(results[name], expected, exact)
@@ -108,6 +117,20 @@ class Verifier:
         of_sums = max(work.roundings, _LEAST_ROUNDINGS) * epsilon
         # Feedback amplifies rounding, the reference's too, by a gain that is not known here.
         return max(of_sums, epsilon**0.5 if work.has_feedback or work.has_loops else 0)
+
+
+def _at_edges(subject: Subject, case: Case, names: Collection[str]) -> list[Reference]:
+    """On another length, and on integers of every size if the program takes them."""
+    with suppress(idea.CompileError, idea.InputError, idea.RunError):
+        scalar = subject.load(passes=STEPS[-1].name, strict_fp=True)
+        for edges in (case.at_edges(sorted(names)), case.at_edges(())):
+            if all(edges.inputs[name] is array for name, array in case.inputs.items()):
+                break
+            with suppress(idea.RunError):
+                return [
+                    Reference("unoptimised code on other inputs", edges, edges.run(scalar), True)
+                ]
+    return []
 
 
 def _interpreted(

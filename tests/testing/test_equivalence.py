@@ -1,6 +1,8 @@
 """`assert_equivalent` notices each way in which a program can go wrong."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,3 +75,13 @@ def test_a_tolerance_counts_units_in_the_last_place(ulps, passes):
     expected = np.float32([1.5])
     found = difference(expected + ulps * np.spacing(expected), expected, True, Tolerance(4))
     assert (found is None) == passes
+
+
+def test_the_documented_recipe_catches_a_wrong_unroll_and_jam():
+    root = Path(__file__).parents[2]
+    page = (root / "docs" / "research" / "write-a-pass.md").read_text()
+    recipe = re.search(r"(?s)from hypothesis import .*?(?=```)", page)[0]
+    plugin = str(root / "tests" / "commands" / "wrong_passes.py")
+    exec(recipe.replace("double.py", plugin).replace('"double,', '"unroll-and-jam,'), names := {})
+    with pytest.raises(AssertionError, match="the pass 'unroll-and-jam' is at fault"):
+        names["test_double"]()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import idea
 from idea import formats
@@ -28,7 +29,7 @@ def case_for(program: idea.Program, args: argparse.Namespace) -> tuple[Case, lis
     given = _read_given(args, shaped_inputs(program, given_shapes(args)))
     generated = [port.name for port in program.inputs if port.name not in given]
     with blaming(generated):
-        return _completed(program, args, given), generated
+        return replace(_completed(program, args, given), generated=generated), generated
 
 
 def _completed(program: idea.Program, args: argparse.Namespace, given: dict[str, Array]) -> Case:

@@ -25,7 +25,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(integers.pixelwise, integers.narrow_arithmetic, integers.narrow_edges),
         *(integers.index_arithmetic, integers.rare_failure),
         *(updates.loop_update, updates.matrix_update, updates.time_update, updates.assignments),
-        updates.array_recurrence,
+        *(updates.array_recurrence, arrays.irregular, filters.oscillator),
     )
 }
 

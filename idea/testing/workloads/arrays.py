@@ -209,3 +209,29 @@ def transform(sheet: Sheet) -> str:
     sheet.add(f"y{signal[signal.index('[') :]} = {sheet.pick('fft', 'ifft')}({signal});")
     sheet.tolerances["y"] = Tolerance(_TRANSFORM_ULPS, of_norm=True)
     return "y"
+
+
+def irregular(sheet: Sheet) -> str:
+    """Work that differs from element to element, in its length, its branch or its order."""
+    sheet.stream("int", "x[i]", 3, size := sheet.size(17, 40))
+    sheet.stream("int", "n", 3)
+    sheet.stream("float", "v[i]", 3, size)
+    sheet.limit("x", 0, 40)
+    sheet.limit("n", 0, size)
+    sheet.range(h=size // 2)
+    sheet.functions.append(
+        "c halvings(int a) { while (c = 0, b = a; b > 1) { c = c + 1; b = b / 2; } }"
+    )
+    return sheet.outputs(
+        *sheet.some(
+            2,
+            "$[i] = halvings(x[i]);",
+            "range r = constrain(n, #i); $ += x[r] * (r + 1);",
+            "range d = constrain(n, #i); $t[d] = x[d] + 1; $[d] = $t[d] - $t[#d - 1 - d];",
+            "dint $ /= i == 0 ? -1 : 1 + (x[i] == 41);",
+            "if (x[i] > 20) { $s[i] += x[h] * i; $[i] = $s[i]; } else $[i] = -x[i];",
+            "$[h] = x[h << 1] + x[(int)clamp(v[h] * 2.5f + 4, 0, #i - 1)];",
+            "$[i] = x[i](-(int)clamp(-v[i], 0, 2));",
+            "float $[h] /= i < 5 ? (v[i] > h ? 2 : -4) : 1;",
+        )
+    )

@@ -167,6 +167,10 @@ def feedback(sheet: Sheet) -> str:
             "double $ = x + $(-3);",
             f"{type} $a = x - $b(-1); {type} $b = $a - 2; $ = $a(-1) * $b;",
             f"{type} $ = g * $(-2) - x;",
+            f"{type} $ = x + $(-1) / (x > 0 ? 1 : -1);",
+            f"$a[f] = f * $(-1) - x; {type} $ = clamp($a[(x > 0) + (x > 3)], -50, 50);",
+            f"$a[f] = f ? $a[f - 1] - $(-1) : x; {type} $ = clamp($a[2 * (x > 0)], -50, 50);",
+            f"$a = sqrt(abs(x)) > 2; {type} $ = max($(-1) - 1, 9 * $a + floor(x / 3));",
         )
     )
 
@@ -199,7 +203,11 @@ def long_stream(sheet: Sheet) -> str:
     sheet.stream("float", "x", sheet.size(150_000, 300_000))
     sheet.parameter("float", "h[k]", sheet.size(200, 300))
     return sheet.outputs(
-        sheet.turn("a = x - x(-3); $ += h[k] * a(-k);", "a += h[k] * x(-k); $ = a(2) + a(-70);")
+        sheet.turn(
+            "a = x - x(-3); $ += h[k] * a(-k);",
+            "a += h[k] * x(-k); $ = a(2) + a(-70);",
+            "a = x + h[0]; $ = a - a(-3000);",
+        )
     )
 
 
@@ -209,8 +217,28 @@ def controller(sheet: Sheet) -> str:
     sheet.limit("x", -3, 9)
     state = sheet.turn(
         "s(-1) == 0 ? x > 4 : s(-1) == 1 ? 1 + (x < 2) : s(-1) == 2 && x != 0 ? 2 : 0",
+        "(s(-1) ^ 1) == 0 ? 2 : (s(-1) ^ 1) == 3 ? x > 3 : x & 1",
         "s(-1) == 1 ? (x & 3) : s(-1) == 3 ? n(-1) % 5 : s(-1) + 1 & 7",
     )
     sheet.add(f"s = {state};")
     sheet.add("n = s == s(-1) ? n(-1) + 1 : x;")
     return "s, n"
+
+
+def oscillator(sheet: Sheet) -> str:
+    """Counters and other sources, read at the input's rate and at others."""
+    sheet.stream("int", "x", sheet.size(150, 700))
+    sheet.parameter(type := sheet.pick("int", "unsigned char", "short"), "d")
+    sheet.range(p=sheet.pick(2, 3, 40))
+    forms = sheet.some(
+        2,
+        "$n = $n(-1) + d; $ = x + $n;",
+        "$n = 3 + $n(-1); $ = x ^ $n(-2) + $n;",
+        "$n = $n(-1) - d; $ = x + $n(2);",
+        "$n = ($n(-1) + 7) % 100; $ = x - $n;",
+        "$n = $n(-2) + d; $ = $n * x(1);",
+        "$n = $n(-1) + 1; if (x > 0) $ = $n;",
+        "$n(p) = $m(-1) + p; $m = $n(#p - 1); $ = x + $n;",
+        "$n = 5 * $n(-1) + 1; $ = x + $n;",
+    )
+    return sheet.outputs(*(f"{type} {form}" for form in forms))

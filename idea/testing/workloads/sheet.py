@@ -54,6 +54,7 @@ class Sheet:
     """Whether real inputs from here on have a few NaNs and infinities."""
     language: str | None = None
     imports: list[str] = field(default_factory=list)
+    functions: list[str] = field(default_factory=list)
     ranges: list[str] = field(default_factory=list)
     header: list[str] = field(default_factory=list)
     equations: list[str] = field(default_factory=list)
@@ -149,7 +150,7 @@ class Sheet:
 
     def example(self, outputs: str) -> Example:
         body = [f"    {equation}" for equation in self.equations]
-        top = [*(f"import {name};" for name in self.imports), *self.ranges]
+        top = [*(f"import {name};" for name in self.imports), *self.ranges, *self.functions]
         lines = [*top, f"{outputs} main({', '.join(self.header)}) {{", *body, "}", ""]
         if self.language == "dspl":
             lines = ["{", *(f"    {variable};" for variable in self.header), *body, "}", ""]
