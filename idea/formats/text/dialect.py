@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ class Dialect:
 
 
 def separator_of(sample: Sequence[Line], request: Request) -> Separator:
-    lines = [line for line in sample if not line.is_remark]
+    lines = list(_outside_remarks(sample))
     if sum(any(map(str.isdigit, line.text)) for line in lines) < 2:
         # Every row may have a label such as #1.
         lines = [
@@ -58,12 +58,22 @@ def separator_of(sample: Sequence[Line], request: Request) -> Separator:
     return Separator(best)
 
 
+def _outside_remarks(lines: Sequence[Line]) -> Iterator[Line]:
+    """Inside a quoted cell, a line may look like one."""
+    is_quoted = False
+    for line in lines:
+        if not line.is_remark or (is_quoted and '"' in line.text):
+            is_quoted ^= line.text.count('"') % 2 == 1
+            yield line
+
+
 def _before_comment(text: str) -> str:
     """One may follow a number. Elsewhere its mark is part of a label."""
     for mark in _COMMENT_MARK.finditer(text) if "#" in text or "//" in text else ():
         before = text[: mark.start(mark.lastindex or 0)]
         has_number = any(map(is_numeral, re.split(r'[\s,;|"\[\]{}]+', before)))
-        if has_number and before.count('"') % 2 == 0:
+        has_quoted_cell = re.search(r'[,;|\t]"', text[mark.end() :])
+        if has_number and before.count('"') % 2 == 0 and not has_quoted_cell:
             return before
     return text
 
@@ -98,9 +108,18 @@ def _fit(rows: Sequence[Row]) -> tuple[int, ...]:
     # A decimal comma cuts each number in two, which must not count in its favour.
     is_clean = all(is_numeral(cell) for cell in cells if cell)
     has_numbers = any(map(is_numeral, cells))
-    is_torn = any(re.match(r"\d+[;|\t]|.*[;|\t][-+]?\d+$|.*[,;]$", cell) for cell in cells)
+    is_torn = any(re.match(r"\d+[;|\t]|.*[;|\t][-+]?\d+$", cell) for cell in cells)
     alike = sum(len(row.cells) == width for row in rows)
-    return has_numbers, is_clean, not is_torn, alike
+    names = 0 if rows[0].has_numeral else sum(map(bool, rows[0].cells))
+    fits_heading = names > 2 and alike == len(rows) > 1
+    return (
+        has_numbers,
+        is_clean,
+        fits_heading,
+        not is_torn,
+        alike,
+        not any(c.endswith((",", ";")) for c in cells),
+    )
 
 
 def _tabs(rows: Sequence[Row], request: Request) -> Separator:
@@ -108,7 +127,12 @@ def _tabs(rows: Sequence[Row], request: Request) -> Separator:
     body = _body(rows)
     groups = [cell.split() for row in body for cell in row.cells if not is_numeral(cell)]
     spaced = [words for words in groups if len(words) > 1 and all(map(is_numeral, words))]
-    if request.format == "tsv" or (spaced and any(is_heading(row.cells) for row in body)):
+    # Numbers with spaces between them are one cell where only tabs agree with the heading.
+    has_heading = any(
+        is_heading(row.cells) and len(row.cells) == len(body[-1].cells) for row in rows
+    )
+    word_counts = {len(row.text.split()) for row in rows if len(row.filled) > 1}
+    if request.format == "tsv" or (spaced and has_heading and len(word_counts) > 1):
         return Separator("\t")
     if spaced:
         return Separator(None)

@@ -13,7 +13,7 @@ from idea.formats.text.cells import is_numeral
 from idea.formats.text.lines import COMMENT, Line
 
 _CURLY_QUOTED = re.compile(r"(?<![^\s,;|])[\u201c\u201e]([^\u201c\u201d]*)[\u201c\u201d]")
-_QUOTE_IN_COMMENT = re.compile(rf'^([^"]*\d[,;]?)\s+{COMMENT} [^"]*"[^"]*$')
+_QUOTE_IN_COMMENT = re.compile(rf'^([^"]*\d[,;]?)\s+{COMMENT} [^"]*(?<![,;|\t])"[^"]*$')
 _COMMENT_IN_CELL = re.compile(rf"(?:^|[,;\]}}]*\s+){COMMENT}")
 _TERMINATOR = re.compile(r"(?<=[^\s,]);$")
 _BRACKETED_WORD = re.compile(r"\[(?!nan|inf)[^\W\d][^,;]*\]", re.I)
