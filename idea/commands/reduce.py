@@ -55,9 +55,8 @@ def main(args: argparse.Namespace) -> None:
             if best != small:
                 _save(small := best, output)
             progress.show(f"{len(small.splitlines())} lines after {attempt} attempts")
-    report(
-        f"reduced from {len(sources.texts[str(path)].splitlines())} lines to {len(small.splitlines())}"
-    )
+    before, after = (len(text.splitlines()) for text in (sources.texts[str(path)], small))
+    report(f"reduced from {before} lines to {after}")
     if isinstance(goal, Fails) and (symptom := goal.symptom(small, blamed=True)):
         report(symptom.words)
     if output is None:

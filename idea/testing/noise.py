@@ -7,7 +7,19 @@ import numpy as np
 
 from idea.dialects.ports import Array
 
-_PATCHES = ("any", "any", "any", "edges", "sizes", "lowest", "highest", "ends", "sensor", "sensor")
+_PATCHES = (
+    "any",
+    "any",
+    "any",
+    "edges",
+    "sizes",
+    "lowest",
+    "highest",
+    "ends",
+    "sensor",
+    "sensor",
+    "level",
+)
 
 
 def integers(
@@ -35,6 +47,7 @@ def integers(
         "sizes": anything >> random.integers(0, bits + 1, shape).astype(dtype),
         "lowest": edges[0],
         "highest": edges[-1],
+        "level": edges[-min(len(edges), 20) :][_patches(random, shape, min(len(edges), 20))],
         "ends": random.choice(edges[[0, -1]], shape),
         "sensor": np.where(random.random(shape) < 0.01, anything, dim),
     }

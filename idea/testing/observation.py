@@ -21,6 +21,7 @@ from idea.base import libraries, poison
 from idea.dialects.ports import Array
 from idea.driver.builds import Build
 from idea.testing.example import Example
+from idea.testing.fences import fenced
 from idea.testing.kernels import as_c_function
 
 Cuts = Sequence[Mapping[str, int]]
@@ -118,13 +119,14 @@ class Recorder:
     def in_blocks(self) -> Observation:
         return self.observe(self.example.cuts or [dict.fromkeys(self.example.lengths, 0)])
 
-    def observe(self, cuts: Cuts) -> Observation:
+    def observe(self, cuts: Cuts, *, in_front: bool = False) -> Observation:
+        """`in_front` says on which side of the first block's inputs the fence is. It alternates."""
         self._log.effects, self._log.unfinished_line = [], ""
         seen = Observation(effects=self._log.effects)
         with poison.poisoning() as margins, NamedTemporaryFile() as from_c:
             try:
                 with redirect_stdout(self._log), libraries.printing_to(from_c.name):
-                    for results, changed in self._blocks(cuts):
+                    for results, changed in self._blocks(cuts, in_front):
                         seen.blocks.append(results)
                         seen.damage = seen.damage or changed
             except idea.RunError as error:
@@ -135,29 +137,28 @@ class Recorder:
             seen.damage = "it writes beyond the end of an array"
         return seen
 
-    def _blocks(self, cuts: Cuts) -> Iterator[tuple[Results, str | None]]:
+    def _blocks(self, cuts: Cuts, in_front: bool) -> Iterator[tuple[Results, str | None]]:
         example, program = self.example, self.program
         if not cuts:
             run = partial(program.run, tokens=example.tokens, rate=example.rate)
-            yield _lending(example.inputs, run)
+            yield _lending(example.inputs, run, in_front)
             return
         stream = program.start(example.parameters, rate=example.rate)
         for start, end in pairwise([dict.fromkeys(example.lengths, 0), *cuts, example.lengths]):
             if example.streams:
                 block = {name: a[start[name] : end[name]] for name, a in example.streams.items()}
-                yield _lending(block, stream.push)
+                yield _lending(block, stream.push, in_front)
+                in_front = not in_front
             else:
                 yield stream.pull(end["tokens"] - start["tokens"]), None
 
 
 def _lending(
-    inputs: Mapping[str, Array], run: Callable[[Mapping[str, Array]], Results]
+    inputs: Mapping[str, Array], run: Callable[[Mapping[str, Array]], Results], in_front: bool
 ) -> tuple[Results, str | None]:
-    """Run on copies that have poison around them. Also says if one was changed."""
+    """Run on fenced copies. Also says if one was changed."""
     arrays = {name: np.asarray(value) for name, value in inputs.items()}
-    lent = {n: poison.blank(a.shape, a.dtype) for n, a in arrays.items() if not a.dtype.hasobject}
-    for name, array in lent.items():
-        array[...] = arrays[name]
+    lent = {n: fenced(a, in_front=in_front) for n, a in arrays.items() if not a.dtype.hasobject}
     before = {name: array.tobytes() for name, array in lent.items()}
     results = run({**inputs, **lent})
     changed = (name for name, array in lent.items() if array.tobytes() != before[name])

@@ -136,7 +136,8 @@ class Reference:
     def _cuttings(self) -> Iterator[tuple[str, Cuts]]:
         example = self.example
         if not self.pulled:
-            yield "", ()
+            # With the fence on each side of the inputs.
+            yield from [("", ()), ("", ())]
         if example.cuts and (self.pulled or example.streams):
             yield ", when run in blocks", example.cuts
         # Pulling paces the outputs by the first one, so only pushes add up to the whole run.
@@ -188,4 +189,4 @@ def built(compiler: Compiler, module: ModuleOp) -> Executable:
 
 
 def _observe(recorder: Recorder, cuttings: list[Cuts]) -> list[Observation]:
-    return [recorder.observe(cuts) for cuts in cuttings]
+    return [recorder.observe(cuts, in_front=n % 2 == 1) for n, cuts in enumerate(cuttings)]

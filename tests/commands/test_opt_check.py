@@ -85,6 +85,8 @@ def test_a_small_error_is_found(opt, flags):
         ("remainder", "y main(stream float x) { y = 2 * x; }", "'y' is nan"),
         ("remainder", "y main(float x[i][j]) { y[j][i] = -x[i][j]; }", "'y' is nan"),
         ("beyond", "y main(int x[i]) { y[i] = x[i] + 1; }", "it writes beyond the end"),
+        ("before", "y main(int x[i]) { y[i] = x[i] + 1; }", "it crashes"),
+        ("after", "y main(int x[i]) { y[i] = x[i] + 1; }", "it crashes"),
         ("input", "y main(int x[i]) { y[i] = x[i] + 1; }", "it changes its input 'x'"),
     ],
 )

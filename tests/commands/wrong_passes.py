@@ -83,6 +83,11 @@ class Spoil(Pass):
             elif self.how == "input":
                 load = find(around, ranges.LoadOp)[0]
                 b.store(op.value, load.buffer, load.address)
+            elif self.how in ("before", "after"):
+                # The value is right, since the extra load counts only if it is 12345.
+                load = find(around, ranges.LoadOp)[0]
+                extra = b.load(load.buffer, load.address + (1 if self.how == "after" else -1))
+                op.operands[0] = b.select(b.compare("eq", extra, 12345), extra, op.value)
             elif self.how == "remainder":
                 # A count of the form 16 n + 15 loses one.
                 b, count = Build.before(around), around.extents[0]

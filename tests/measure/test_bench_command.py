@@ -65,7 +65,7 @@ def test_every_strategy_as_a_table_json_and_a_chart(bench):
     assert list(rows) == list(registry.strategy_names())
     assert report["format_version"] == 1
     assert (report["flops"], report["bytes"]) == (2 * 32 * 64, 4 * (64 + 32 + 64))
-    assert ["interpreter" in title for title in report["verified_against"]] == [False, True]
+    assert ["interpreter" in title for title in report["verified_against"]] == [False, True, False]
     for name in ("auto", "none", "across", "collapse"):
         timing, peak = rows[name]["timing"], report["peaks"]["native"]
         seconds = np.median(timing["seconds"])
@@ -110,6 +110,19 @@ def test_a_wrong_result_is_not_timed(bench):
     (row,) = results()["rows"]
     assert (row["status"], row["timing"]) == ("wrong", None)
     assert "wrong: 'y' has" in printed.out
+
+
+@pytest.mark.parametrize(
+    ("how", "source"),
+    [
+        ("drop", "y main(float x[i]) { y[i] = x[i] * 2; }"),
+        ("byte", "y main(stream int x) { y = x / 4; }"),
+    ],
+)
+def test_a_fault_that_old_memory_or_small_numbers_would_hide_is_found(bench, how, source):
+    plugin = Path(__file__).parents[1] / "commands" / "wrong_passes.py"
+    flags = f"--plugin {plugin} --passes spoil{{how={how}}}"
+    assert "wrong: 'y' has" in bench(source, flags, status=1).out
 
 
 def test_rounding_that_changes_a_comparison_is_not_wrong(bench):

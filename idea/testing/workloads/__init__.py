@@ -23,7 +23,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(arrays.static_condition, arrays.real_arithmetic, arrays.layout, arrays.transform),
         *(images.window, images.stencils, images.stencil_pipeline, images.huge_pipeline),
         *(integers.pixelwise, integers.narrow_arithmetic, integers.narrow_edges),
-        *(integers.index_arithmetic, integers.rare_failure),
+        *(integers.index_arithmetic, integers.intervals, integers.rare_failure),
         *(updates.loop_update, updates.matrix_update, updates.time_update, updates.assignments),
         *(updates.array_recurrence, arrays.irregular, filters.oscillator),
     )

@@ -232,6 +232,10 @@ def irregular(sheet: Sheet) -> str:
             "if (x[i] > 20) { $s[i] += x[h] * i; $[i] = $s[i]; } else $[i] = -x[i];",
             "$[h] = x[h << 1] + x[(int)clamp(v[h] * 2.5f + 4, 0, #i - 1)];",
             "$[i] = x[i](-(int)clamp(-v[i], 0, 2));",
+            "dint $w[i] = x[i] * 3; for (k = 0, dint $[i] = i; k < 3; k = k + 1) {"
+            " $t[i] = $w[#i - 1 - i] + $[i]; $u[i] = $t[#i - 1 - i] + 1; $v[i] = $u[#i - 1 - i];"
+            " $[i] = $v[max(i - 1, 0)]; }",
+            "$t[i] = x[i] + 1; $u[i] = 2 * $t[#i - 1 - i]; $[i] = $u[#i - 1 - i] + $t[i / 2];",
             "float $[h] /= i < 5 ? (v[i] > h ? 2 : -4) : 1;",
         )
     )

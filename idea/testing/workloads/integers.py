@@ -1,5 +1,8 @@
 """Workloads on integers whose values come close to the edges of a narrower type."""
 
+import operator
+from collections.abc import Callable
+
 from idea.testing.workloads.sheet import PIXELS, Sheet
 
 _EDGES = (127, 128, 255, 256, 32767, 32768, 65535, 65536, -128, -129, -32768, -32769, 0, -1)
@@ -18,6 +21,25 @@ _FORMS = (
     *("(char){a}", "(unsigned char){a}", "(short){a}", "(unsigned short){a}", "(int)(dint){a}"),
     *("(unsigned){a} / {n}", "(unsigned){a} >> {s}", "(unsigned){a} < {n}", "(unsigned){a} % {n}"),
 )
+
+_OPERATIONS: dict[str, Callable[[int, int], int]] = {
+    "{a} + {b}": operator.add,
+    "{a} - {b}": operator.sub,
+    "{a} * {b}": operator.mul,
+    "{a} / {b}": lambda a, b: int(a / b),
+    "{a} % {b}": lambda a, b: a - b * int(a / b),
+    "{a} & {b}": operator.and_,
+    "{a} | {b}": operator.or_,
+    "{a} ^ {b}": operator.xor,
+    "{a} << {b}": operator.lshift,
+    "{a} >> {b}": operator.rshift,
+    "min({a}, {b})": min,
+    "max({a}, {b})": max,
+    "abs({a} - {b})": lambda a, b: abs(a - b),
+    "{a} > {b} ? {a} : -{b}": lambda a, b: a if a > b else -b,
+    "(unsigned char)({a} + {b})": lambda a, b: (a + b) % 256,
+    "(char)({a} * {b})": lambda a, b: (a * b + 128) % 256 - 128,
+}
 
 
 def pixelwise(sheet: Sheet) -> str:
@@ -75,7 +97,43 @@ def narrow_edges(sheet: Sheet) -> str:
         value = f"{scale} * x[i] + ({edge - scale * (high if edge > 0 else low)})"
         forms.append(f"$[i] = {sheet.pick('{}', '{}', '({}) / 3', '({}) >> 1', 'max({}, 5)')};")
         forms[-1] = forms[-1].format(value)
+    # Exact quotients, which a reciprocal that is a little too small gets wrong.
+    for divisor in (41, sheet.random.randint(3, 300)):
+        forms.append(f"$[i] = ((x[i] & 2047) + 1700) * {divisor} / {divisor};")
     return sheet.outputs(*forms)
+
+
+def intervals(sheet: Sheet) -> str:
+    """Tests that hold only at the very ends of a value's interval, and operands just at a limit."""
+    rows, columns = sheet.random.randint(3, 6), sheet.random.randint(5, 9)
+    sheet.parameter("int", "x[i]", columns)
+    sheet.range(j=rows)
+    # Each operand is positive, negative or both.
+    first, second = sheet.turn((0, 1), (-3, 2), (-12, 1), (2, -7), (-3, -2), (-11, -8), (250, 0))
+    a, b = f"(i + {first})", f"(j + {second})"
+    forms = []
+    for form, function in _OPERATIONS.items():
+        constant = sheet.pick(1, 2, 3, 4, 5, 7)
+        for right, values in ((b, range(second, second + rows)), (constant, [constant])):
+            if not (any(sign in form for sign in "/%") and 0 in values) and not (
+                any(shift in form for shift in ("<<", ">>")) and min(values) < 0
+            ):
+                results = [function(p, q) for p in range(first, first + columns) for q in values]
+                value = f"({form.format(a=a, b=right)})"
+                forms.append(f"({value} >= {max(results)}) + 2 * ({value} <= {min(results)})")
+    last = first + columns - 1
+    forms += [f"{a} % {abs(last) or 1}", f"min({a}, {last - 1})", f"max({a}, {first + 1})"]
+    forms += [
+        f"(char)(i + {129 - columns})",
+        "(unsigned char)(i - 1)",
+        f"{a} < {last}",
+        f"{a} == {last}",
+    ]
+    sums = (
+        " + ".join(f"{1 << 4 * n} * ({form})" for n, form in enumerate(forms[at : at + 7]))
+        for at in range(0, len(forms), 7)
+    )
+    return sheet.outputs(*(f"$[j][i] = {total};" for total in sums))
 
 
 def index_arithmetic(sheet: Sheet) -> str:
@@ -107,6 +165,7 @@ def rare_failure(sheet: Sheet) -> str:
         ("t[x[i] % 8]", 7, True),
         ("constrain(x[i], 6)", 7, True),
         ("x[i] ? 1000 % x[i] : t[2]", 0, False),
+        ("if (x[i] < #k) $[i] = t[x[i]]; else $[i] = 9 / (x[i] - 1);", 7, False),
         ("x[i] < #k && t[x[i]] > 0", 7, False),
     )
     sheet.array(sheet.pick("int", "unsigned char"), "x[i]", sheet.size(17, 90))
@@ -114,4 +173,6 @@ def rare_failure(sheet: Sheet) -> str:
     sheet.limit("x", 1, 6)
     x = (sheet.streams | sheet.parameters)["x"]
     x.flat[sheet.pick(x.size - 1, sheet.random.randrange(x.size))] = bad
+    if "$" in form:
+        return sheet.outputs(form)
     return sheet.outputs(f"$[i] = {form};", *[f"$ += {form};"] * (not fails))
