@@ -7,6 +7,7 @@ from xdsl.ir import Dialect, Operation
 from idea.dialects import lanes, maths
 from idea.dialects.collapse import Collapse
 from idea.dialects.ranges import Range
+from idea.dialects.schedule import Schedule
 from idea.dialects.statemachine import StateMachine
 from idea.dialects.stream import Stream
 from idea.dialects.timed import Timed
@@ -17,7 +18,7 @@ def _extended(dialect: Dialect, ops: list[type[Operation]]) -> Dialect:
     return Dialect(dialect.name, list(by_name.values()), list(dialect.attributes))
 
 
-OWN_DIALECTS = (Range, Collapse, Stream, StateMachine, Timed)
+OWN_DIALECTS = (Range, Collapse, Stream, StateMachine, Timed, Schedule)
 DIALECTS = (
     *OWN_DIALECTS,
     _extended(arith.Arith, lanes.ARITH_OPS),

@@ -73,21 +73,19 @@ STAGES = {
     ],
     Level.BLOCKS: [
         Step("schedule-blocks", "schedule", required=True),
-        # Before fusion, which would merge a copy into other work.
-        Step("elide-copies", "nests.elide_copies"),
-        # Before fusion, which writes out short collapses.
-        Step("separate-windows", "nests.separate_windows"),
-        Step("fuse", "nests.fuse"),
+        Step("count-loops", "nests.counted"),
+        # Before the planner, which writes out short collapses.
+        Step("factor-collapses", "nests.algebra"),
+        Step("apply-schedule", "nests.apply_schedule"),
         # After fusion, which brings products and sums together, and before what reorders terms.
         Step("relax-arithmetic", "simplify.relax_arithmetic"),
+        # After placement, so that a border is made while its rows are in the cache.
+        Step("split-domains", "nests.domains"),
         # One channel's filter may then be split into phases.
         Step("split-channels", "nests.split_channels"),
         Step("split-phases", "nests.split_phases"),
-        Step("tile", "nests.tile"),
         # Strips and panels are the pieces that threads take.
         Step("parallelise", "nests.parallelise"),
-        # Inside the strips, so that a border is made while its rows are in the cache.
-        Step("split-borders", "nests.split_borders"),
         Step("narrow-lanes", "nests.narrow_lanes"),
         Step("vectorize", "vectorize"),
         Step("prefetch", "tune.prefetch"),
@@ -109,6 +107,16 @@ STAGES = {
 }
 STEPS = [step for steps in STAGES.values() for step in steps]
 
+# The passes that run only where a pipeline names them.
+OTHERS = [
+    Step("plan-schedule", "nests.apply_schedule"),
+    Step("fuse", "nests.apply_schedule"),
+    Step("tile", "nests.apply_schedule"),
+    Step("elide-copies", "nests.earlier_names"),
+    Step("separate-windows", "nests.earlier_names"),
+    Step("split-borders", "nests.earlier_names"),
+]
+
 
 def checks() -> list[ModulePass]:
     """The start of the pipeline: after it, only a limit can refuse a program."""
@@ -119,7 +127,11 @@ def default_pipeline(
     vectorize: ModulePass | None = None, tile: int | None = None, block: int | None = None
 ) -> list[ModulePass]:
     across = getattr(vectorize, "strategy", None) == "across"
-    options = {"schedule-blocks": [block], "tile": [tile], "split-phases": [across]}
+    options = {
+        "schedule-blocks": [block],
+        "apply-schedule": ["auto", tile],
+        "split-phases": [across],
+    }
     return [
         vectorize
         if vectorize is not None and step.name == "vectorize"
@@ -130,7 +142,7 @@ def default_pipeline(
 
 @cache
 def all_passes() -> dict[str, type[ModulePass]]:
-    return {step.name: step.load() for step in STEPS}
+    return {step.name: step.load() for step in (*STEPS, *OTHERS)}
 
 
 def __getattr__(name: str) -> Any:

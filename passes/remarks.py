@@ -48,10 +48,35 @@ def collecting() -> Iterator[list[Remark]]:
 
 
 def remark(
-    op: Operation, source: str, message: str, *, done: bool = True, strategy: str | None = None
+    op: Operation | Span | None,
+    source: str,
+    message: str,
+    *,
+    done: bool = True,
+    strategy: str | None = None,
 ) -> None:
     if (remarks := _collected.get()) is not None:
-        remarks.append(Remark(span_of(op), source, done, message, strategy))
+        span = op if isinstance(op, Span) else span_of(op)
+        remarks.append(Remark(span, source, done, message, strategy))
+
+
+_schedule: ContextVar[list[str] | None] = ContextVar("schedule", default=None)
+
+
+@contextmanager
+def collecting_schedule() -> Iterator[list[str]]:
+    """The steps that `apply-schedule` takes, as lines of a schedule file."""
+    lines: list[str] = []
+    token = _schedule.set(lines)
+    try:
+        yield lines
+    finally:
+        _schedule.reset(token)
+
+
+def report_schedule(steps: list[str]) -> None:
+    if (lines := _schedule.get()) is not None:
+        lines += steps
 
 
 class Site(NamedTuple):

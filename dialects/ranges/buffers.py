@@ -137,12 +137,15 @@ class StoreOp(BufferAccess):
         printer.print_string(" ")
         printer.print_list([self.value, self.buffer], printer.print_operand)
         self.address.print(printer)
+        printer.print_op_attributes(self.attributes)
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:
         value = syntax.parse_operand(parser)
         parser.parse_punctuation(",")
-        return cls(value, _parse_buffer(parser), Affine.parse(parser))
+        op = cls(value, _parse_buffer(parser), Affine.parse(parser))
+        op.attributes.update(parser.parse_optional_attr_dict())
+        return op
 
 
 @irdl_op_definition
@@ -180,7 +183,7 @@ class SlotOp(IRDLOperation):
 
 @irdl_op_definition
 class EitherOp(IRDLOperation):
-    """Selects one of two buffers to load from. It must stay after all stores to either."""
+    """Selects one of two buffers. While its result is in use, neither is written by another name."""
 
     name = "range.either"
     condition = operand_def(i1)

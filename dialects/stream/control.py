@@ -18,6 +18,7 @@ from xdsl.irdl import (
     IRDLOperation,
     irdl_op_definition,
     operand_def,
+    opt_attr_def,
     opt_operand_def,
     opt_prop_def,
     prop_def,
@@ -207,15 +208,19 @@ class CarryOp(IRDLOperation):
 
 @irdl_op_definition
 class RepeatOp(IRDLOperation):
-    """Ends an iteration. Another follows if the condition's token is not zero."""
+    """Ends an iteration. Another follows if the condition's token is not zero.
+
+    With `tests_first`, the token is 0 or 1, and an iteration in which it is 0 updates nothing.
+    """
 
     name = "stream.repeat"
     condition = operand_def(TokensType)
+    tests_first = opt_attr_def(UnitAttr)
     traits = traits_def(IsTerminator(), HasParent(LoopOp))
     assembly_format = "`while` $condition attr-dict `:` type($condition)"
 
-    def __init__(self, condition: SSAValue) -> None:
-        super().__init__(operands=[condition])
+    def __init__(self, condition: SSAValue, tests_first: bool = False) -> None:
+        super().__init__(operands=[condition], attributes={"tests_first": flag(tests_first)})
 
 
 @irdl_op_definition

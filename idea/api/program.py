@@ -26,7 +26,7 @@ from idea.base.diagnostics import (
 from idea.dialects.packing import presented
 from idea.dialects.ports import Array, Port
 from idea.driver.builds import Build
-from idea.driver.cached_compiler import CachedCompiler, build_question
+from idea.driver.cached_compiler import SCHEDULE_QUESTION, CachedCompiler, build_question
 from idea.driver.inputs import as_input, describe
 from idea.driver.options import Options
 from idea.frontend.sources import Sources
@@ -132,6 +132,13 @@ class Program:
         """A run that keeps its state from one block of tokens to the next."""
         check_rate(rate)
         return Stream(self, parameters, rate)
+
+    def schedule(self, inputs: Mapping[str, Any] | None = None) -> str:
+        """The whole schedule for inputs of these shapes, as the option `schedule` takes it."""
+        arrays = self.convert(inputs, self.inputs)
+        shapes = dict(zip(self._ports, self._key(arrays, pulled=False)))
+        lines, _ = self._cached.answer(SCHEDULE_QUESTION, shapes, arrays, self._specialising)
+        return "".join(f"{line}\n" for line in lines)
 
     # What follows is for `Stream`.
 

@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-ErrorKind = Literal["syntax", "name", "type", "range", "rate", "causality", "statemachine", "limit"]
+ErrorKind = Literal[
+    "syntax", "name", "type", "range", "rate", "causality", "statemachine", "limit", "schedule"
+]
 
 _WORD = re.compile(r"\w+")
 

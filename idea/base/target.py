@@ -6,6 +6,30 @@ from functools import cache
 
 from idea.base.diagnostics import OptionError
 
+# The smallest data caches of the processors below that are still in use.
+L1_BYTES = 32 * 1024
+L2_BYTES = 512 * 1024
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The table that the cost model reads. An op costs the cycles between two that issue."""
+
+    simple: float = 0.5
+    division: float = 6
+    square_root: float = 8
+    integer_division: float = 8
+    function: float = 20
+    """Such as `exp` or `sin`."""
+    latency: float = 4
+    """Of a floating-point addition."""
+    gathered_lane: float = 1.5
+    l1_bytes: int = L1_BYTES
+    l2_bytes: int = L2_BYTES
+    l2_bandwidth: float = 24
+    bandwidth: float = 6
+    """Bytes a cycle from beyond the second cache."""
+
 
 @dataclass(frozen=True)
 class Cpu:
@@ -16,6 +40,7 @@ class Cpu:
     llvm_name: str
     features: tuple[str, ...]
     """What a host needs to run its code."""
+    timing: Timing = Timing()
 
 
 _V3 = ("avx2", "fma", "bmi", "bmi2", "f16c", "lzcnt", "movbe")
@@ -29,9 +54,6 @@ CPUS = {
     )
 }
 
-# The smallest data caches of the processors above that are still in use.
-L1_BYTES = 32 * 1024
-L2_BYTES = 512 * 1024
 LINE_BYTES = 64
 MOST_THREADS = 256
 

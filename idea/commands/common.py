@@ -14,6 +14,7 @@ import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, ParamSpec
 
 from idea.base.diagnostics import IdeaError, IdeaWarning, InternalError, OptionError
@@ -27,6 +28,7 @@ _INTERRUPTED = 130
 _PLAIN_OPTIONS = (
     *("language", "backend", "cpu", "strict_fp", "threads"),
     *("vectorize", "tile", "block", "passes", "cache", "top", "clock", "period"),
+    *("schedule", "planner"),
 )
 
 
@@ -44,6 +46,12 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--block", type=positive_integer, metavar="N", help="tokens computed at a time")
     add("--passes", metavar="PIPELINE", help="passes to run in place of the default ones")
+    add("--schedule", type=Path, metavar="FILE", help="steps that order and place the stages")
+    add(
+        "--planner",
+        metavar="NAME",
+        help="for the other stages: auto (default), none, or a plugin's",
+    )
     add("--no-cache", dest="cache", action="store_false", default=None, help="compile afresh")
     add("--top", metavar="MODULE", help="Ted: the module to simulate")
     add("--clock", metavar="PORT", help="Ted: drive this port low, then high, in each cycle")
@@ -68,7 +76,7 @@ def compile_options(
 
     The program's `inputs` give constants their shapes. Its `kernels` are looked up in libraries.
     """
-    options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
+    options = {name: getattr(args, name, None) for name in _PLAIN_OPTIONS}
     if args.constant:
         from idea.formats import read_parameter, read_untyped
 

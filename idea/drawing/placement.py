@@ -25,8 +25,7 @@ from idea.dialects.statemachine import MachineOp
 from idea.dialects.types import INDEX, bit_width
 from idea.dialects.variables import read_by, written_by
 from idea.drawing.dataflow import Dataflow, Vertex, call_site
-from idea.passes.nests.fuse import Fuse
-from idea.passes.nests.tile import Tile
+from idea.passes.nests.apply_schedule import ApplySchedule, Fuse, Tile
 from idea.passes.pipeline import run_passes
 from idea.passes.rewriting import find, walk
 from idea.passes.schedule import ScheduleBlocks
@@ -56,7 +55,7 @@ def place(module: ModuleOp, dataflow: Dataflow, passes: Sequence[ModulePass]) ->
         span = span_of(op)
         return vertices[span.line - 1] if span and span.file in files else None
 
-    shaping = ScheduleBlocks | Fuse | Tile
+    shaping = ScheduleBlocks | ApplySchedule | Fuse | Tile
     last = max((n for n, one in enumerate(passes) if isinstance(one, shaping)), default=-1)
     run_passes([*passes[: last + 1], ScheduleBlocks()], context, module)
     placed: set[Vertex | None] = {None}

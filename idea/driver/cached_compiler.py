@@ -211,6 +211,14 @@ def build_question(*, pulled: bool) -> Question[Build]:
     )
 
 
+SCHEDULE_QUESTION = Question[list[str]](
+    "schedule",
+    lambda compiler, shapes, values: compiler.schedule(shapes, values),
+    Entry,
+    lambda entry: entry.data,
+)
+
+
 def _build_to_entry(build: Build) -> Entry:
     from idea.backends.llvm import ObjectCode
 

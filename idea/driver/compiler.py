@@ -27,6 +27,7 @@ from idea.passes import pipeline
 from idea.passes.analysis.liveness import is_endless
 from idea.passes.flatten import bind
 from idea.passes.lower.lower_ranges import LowerRanges
+from idea.passes.remarks import collecting_schedule
 from idea.passes.rewriting import find
 
 Shapes = Mapping[str, Sequence[int]]
@@ -118,6 +119,12 @@ class Compiler:
             module = self.bound(shapes, values, pulled=pulled)
             pipeline.run_passes(self.passes, new_context(), module)
             return module
+
+    def schedule(self, shapes: Shapes, values: Mapping[str, Array]) -> list[str]:
+        """The steps that the pipeline takes, as lines of a schedule file."""
+        with collecting_schedule() as lines:
+            self.lowered(shapes, values)
+        return lines
 
     def build(self, shapes: Shapes, values: Mapping[str, Array], *, pulled: bool = False) -> Build:
         stage = f"the {self.options.backend} backend"

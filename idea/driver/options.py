@@ -9,11 +9,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from idea.base.diagnostics import OptionError, did_you_mean
 from idea.base.target import Target
 from idea.frontend.settings import PICOSECONDS, Settings
+from idea.frontend.sources import decode
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Options:
     inputs: tuple[str, ...] | None = None
     hold: bool = False
     trace: bool = False
+    schedule: tuple[str, str] | None = None
+    """Its file's name and its text, so that the cache and a pickled program need no file."""
+    planner: str = "auto"
 
     @staticmethod
     def of(given: Mapping[str, Any]) -> Options:
@@ -64,6 +69,8 @@ class Options:
         for name in values.keys() & {"top", "clock"}:
             if not isinstance(values[name], str):
                 raise OptionError(f"'{name}' must be a name, not {values[name]!r}")
+        if "schedule" in values:
+            values["schedule"] = _schedule(values["schedule"])
         if "period" in values:
             values["period"] = _picoseconds(values["period"])
         return Options(**values)
@@ -94,6 +101,22 @@ def _paths(option: str, what: str, given: Any) -> tuple[str, ...]:
     if not all(isinstance(file, str | os.PathLike) for file in files):
         raise OptionError(f"'{option}' must be the path of {what}, or a list of them")
     return tuple(os.path.abspath(file) for file in files)
+
+
+def _schedule(given: Any) -> tuple[str, str]:
+    """Every step has a space in it, so a single word is a path."""
+    if isinstance(given, tuple) and len(given) == 2 and all(isinstance(p, str) for p in given):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise OptionError("'schedule' must be the text of a schedule, or the path of one")
+    if isinstance(given, str) and len(given.split()) != 1 and not os.path.isfile(given):
+        return "<schedule>", str(given)
+    try:
+        return os.fspath(given), decode(Path(given).read_bytes())
+    except OSError as error:
+        raise OptionError(f"cannot read the schedule '{given}': {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise OptionError(f"the schedule '{given}' is not text") from None
 
 
 def _picoseconds(period: Any) -> int:

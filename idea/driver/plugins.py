@@ -4,6 +4,7 @@ A plugin is a Python module with any of these tables:
 
     PASSES = [MyPass]
     STRATEGIES = {"mine": my_strategy}
+    PLANNERS = {"mine": my_planner}
     BACKENDS = {"mine": MyBackend}
 
 It is a file that the `plugins` option names, or a module that an installed package lists under
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
     from idea.backends import Backend
     from idea.driver.options import Options
+    from idea.passes.nests.scheduler import Planner
     from idea.passes.vectorize.strategy import Strategy
 
 GROUP = "idea.plugins"
@@ -47,6 +49,7 @@ class Plugins:
     passes: dict[str, type[ModulePass]] = field(default_factory=dict)
     strategies: dict[str, Strategy] = field(default_factory=dict)
     backends: dict[str, Callable[[], Backend]] = field(default_factory=dict)
+    planners: dict[str, Planner] = field(default_factory=dict)
 
 
 def load(files: Sequence[str] = ()) -> Plugins:
@@ -63,6 +66,7 @@ def load(files: Sequence[str] = ()) -> Plugins:
         installed.passes | given.passes,
         installed.strategies | given.strategies,
         installed.backends | given.backends,
+        installed.planners | given.planners,
     )
 
 
@@ -156,16 +160,21 @@ def _blaming(plugin: str) -> Iterator[None]:
 
 def _add(found: Plugins, module: object, plugin: str) -> None:
     passes = getattr(module, "PASSES", [])
-    strategies, backends = (getattr(module, name, {}) for name in ("STRATEGIES", "BACKENDS"))
-    if not (passes or strategies or backends):
+    named = ("STRATEGIES", "BACKENDS", "PLANNERS")
+    strategies, backends, planners = (getattr(module, name, {}) for name in named)
+    if not (passes or strategies or backends or planners):
         hint = "list what it adds, as in 'PASSES = [MyPass]'"
-        raise OptionError(f"the plugin '{plugin}' has no PASSES, STRATEGIES or BACKENDS", hint=hint)
+        raise OptionError(
+            f"the plugin '{plugin}' has no PASSES, STRATEGIES or BACKENDS, and no PLANNERS",
+            hint=hint,
+        )
     if not isinstance(passes, list | tuple) or not all(map(_is_pass, passes)):
         raise OptionError(f"PASSES in '{plugin}' must be a list of pass classes, each with a name")
     tables: list[tuple[str, Any, dict[str, Any]]] = [
         ("PASSES", {kind.name: kind for kind in passes}, found.passes),
         ("STRATEGIES", strategies, found.strategies),
         ("BACKENDS", backends, found.backends),
+        ("PLANNERS", planners, found.planners),
     ]
     for label, table, into in tables:
         if not isinstance(table, Mapping) or not all(map(callable, table.values())):

@@ -49,6 +49,11 @@ def translate(file: str, sources: Sources, options: Options) -> ModuleOp:
     front_end = _find("language", options.language, LANGUAGES)
     with progress.stage(f"the {options.language} front end"):
         module: ModuleOp = front_end(file, sources, options.settings)
+    if options.schedule is not None:
+        from idea.frontend.schedule import add_schedule
+
+        sources.add(*options.schedule)
+        add_schedule(module, options.schedule[0], sources.texts[options.schedule[0]])
     return module
 
 
@@ -73,6 +78,7 @@ def strategy_names(plugin_files: Sequence[str] = ()) -> tuple[str, ...]:
 
 def passes(plugin_files: Sequence[str] = ()) -> dict[str, type[ModulePass]]:
     """The compiler's passes in their default order, and then those of plugins."""
+    from idea.passes.nests.apply_schedule import ApplySchedule, PlanSchedule
     from idea.passes.pipeline import all_passes
     from idea.passes.vectorize import STRATEGY_NAMES, Vectorize
 
@@ -80,12 +86,15 @@ def passes(plugin_files: Sequence[str] = ()) -> dict[str, type[ModulePass]]:
     _refuse_clashes("pass", added.passes, own)
     _refuse_clashes("strategy", added.strategies, STRATEGY_NAMES)
     found = own | added.passes
-    if added.strategies:
-        members = {
-            "strategies": {**Vectorize.strategies, **added.strategies},
-            "__doc__": Vectorize.__doc__,
-        }
-        found[Vectorize.name] = type(Vectorize.__name__, (Vectorize,), members)
+    _refuse_clashes("planner", added.planners, ApplySchedule.planners)
+    for kind, table in (
+        (Vectorize, "strategies"),
+        (ApplySchedule, "planners"),
+        (PlanSchedule, "planners"),
+    ):
+        if more := getattr(added, table):
+            members = {table: {**getattr(kind, table), **more}, "__doc__": kind.__doc__}
+            found[kind.name] = type(kind.__name__, (kind,), members)
     return found
 
 
@@ -101,14 +110,28 @@ def pipeline(options: Options) -> list[ModulePass]:
     default = _default_pipeline(options)
     if options.passes is None:
         return default
-    return parse_pipeline(options.passes, options.plugins)
+    listed = parse_pipeline(options.passes, options.plugins)
+    if options.planner != "auto":
+        hint = f"write 'apply-schedule{{planner={options.planner}}}' in the pipeline"
+        raise OptionError("'planner' is only for the default pipeline", hint=hint)
+    takes_steps = {"apply-schedule", "plan-schedule", "fuse", "tile", "elide-copies"}
+    if options.schedule is not None and takes_steps.isdisjoint(one.name for one in listed):
+        raise OptionError(
+            "no pass of this pipeline applies the schedule", hint="add 'apply-schedule'"
+        )
+    return listed
 
 
 def _default_pipeline(options: Options) -> list[ModulePass]:
     from idea.passes.pipeline import default_pipeline
 
-    kind: Any = passes(options.plugins)["vectorize"]
-    return default_pipeline(kind(options.vectorize), options.tile, options.block)
+    kinds: dict[str, Any] = passes(options.plugins)
+    vectorize, scheduling = (
+        kinds["vectorize"](options.vectorize),
+        kinds["apply-schedule"](options.planner, options.tile),
+    )
+    chosen = default_pipeline(vectorize, block=options.block)
+    return [scheduling if one.name == scheduling.name else one for one in chosen]
 
 
 def parse_pipeline(text: str, plugin_files: Sequence[str] = ()) -> list[ModulePass]:

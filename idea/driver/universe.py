@@ -16,9 +16,9 @@ from xdsl.utils.frontend import Frontend
 from idea.driver import registry
 from idea.driver.options import Options
 from idea.frontend.sources import Sources, decode
-from idea.passes.pipeline import STEPS
+from idea.passes.pipeline import OTHERS, STEPS
 
-_DIALECTS = ("range", "collapse", "stream", "statemachine", "timed")
+_DIALECTS = ("range", "collapse", "stream", "statemachine", "timed", "schedule")
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _dialect(name: str) -> Dialect:
 
 UNIVERSE = Universe(
     all_dialects={name: partial(_dialect, name) for name in _DIALECTS},
-    all_passes={step.name: step.load for step in STEPS},
+    all_passes={step.name: step.load for step in (*STEPS, *OTHERS)},
     all_frontends={
         "idea": lambda: IdeaFrontend,
         "dspl": lambda: DsplFrontend,

@@ -19,7 +19,8 @@ from idea.dialects.context import new_context
 from idea.dialects.locations import location_of
 from idea.dialects.module import interface_of
 from idea.passes.analysis.effects import LOOPS
-from idea.passes.nests.tile import Tile
+from idea.passes.nests.apply_schedule import ApplySchedule
+from idea.passes.nests.planner.tiling import TILED
 from idea.passes.pipeline import run_passes
 from idea.passes.remarks import Remark, collecting
 from idea.passes.rewriting import find, walk
@@ -39,13 +40,13 @@ class Finding(NamedTuple):
 def examine(module: ModuleOp, passes: Sequence[ModulePass]) -> Finding:
     """Consumes `module`."""
     position, vectorize = next((n, p) for n, p in enumerate(passes) if isinstance(p, Vectorize))
-    size = next((one.size for one in passes if isinstance(one, Tile)), None)
+    size = next((one.tile for one in passes if isinstance(one, ApplySchedule)), None)
     context, strategy = new_context(), vectorize.strategy
     with collecting() as remarks:
         run_passes(passes[:position], context, module)
         _mark_incidental_loops(module)
         run_passes([vectorize], context, module)
-    if size is not None and not any(r.done for r in remarks if r.source == Tile.name):
+    if size is not None and not any(r.done for r in remarks if TILED in r.message):
         return Finding(False, f"no map is longer than {size}")
     if strategy == "none":
         return Finding(True, "")

@@ -62,3 +62,9 @@ def column_axis(op: ranges.MapOp) -> int:
     last = len(op.extents) - 1
     channels, columns = (integer_of(op.extents[axis]) or 0 for axis in (last, last - 1))
     return last - 1 if 0 < channels <= _MOST_CHANNELS < columns else last
+
+
+def names_for(buffer: SSAValue) -> set[SSAValue]:
+    """The buffers that this one may be."""
+    op = buffer.owner
+    return names_for(op.yes) | names_for(op.no) if isinstance(op, ranges.EitherOp) else {buffer}

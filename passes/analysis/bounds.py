@@ -14,6 +14,10 @@ from idea.dialects.builder import integer_of
 from idea.dialects.lanes import predicate_of
 from idea.dialects.types import bit_width
 
+_DIVISIONS = dict.fromkeys(("divsi", "divui", "shrsi"), True)
+_DIVISIONS |= dict.fromkeys(("remsi", "remui", "andi"), False)
+"""Whether each gives the quotient."""
+
 
 class Interval(NamedTuple):
     """Both ends are included. Integers are signed, and a truth value is 0 or 1."""
@@ -163,7 +167,25 @@ class Bounds:
             return self._of_total(op, op.results.index(value))
         if op.regions or not op.operands or not all(map(is_integer, op.operands)):
             return None
+        if (parts := self._divided(op)) is not None:
+            return self.of_form(parts)
         return _transfer(op, [self.of(operand) for operand in op.operands])
+
+    def _divided(self, op: Operation) -> Affine | None:
+        """`(4 * q + r) / 4` is `q`, and the remainder is `r`, if `r` is from 0 to 3."""
+        name, constant = op.name.removeprefix("arith."), integer_of(op.operands[-1])
+        if name not in _DIVISIONS or constant is None or not 0 < constant < 2**31:
+            return None
+        divisor = {"andi": constant + 1, "shrsi": 1 << min(constant, 62)}.get(name, constant)
+        if self.of(op.operands[0]).low < 0 or (name == "andi" and divisor.bit_count() > 1):
+            return None
+        form = self.form(op.operands[0])
+        whole = {term: s // divisor for term, s in form.strides.items() if s % divisor == 0}
+        low, high = self.of_form(form - Affine(0, whole) * divisor)
+        if not whole or low // divisor != high // divisor:
+            return None
+        quotient = Affine(low // divisor, whole)
+        return quotient if _DIVISIONS[name] else form - quotient * divisor
 
     def _of_total(self, op: collapse.ReduceOp, number: int) -> Interval | None:
         term, operator = self.of(op.terms[number]), op.operators[number]
@@ -192,6 +214,8 @@ class Bounds:
             return Affine(interval.low)
         if not isinstance(op, Operation) or value in self._wrapping:
             return Affine.of(value)
+        if len(op.operands) == 2 and not op.regions and (parts := self._divided(op)) is not None:
+            return parts
         match op.name:
             case "arith.addi":
                 return self.form(op.operands[0]) + self.form(op.operands[1])

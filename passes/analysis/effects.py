@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from functools import cache
 
 from xdsl.dialects import func, scf
+from xdsl.dialects.builtin import MemRefType
 from xdsl.ir import Block, Operation, SSAValue
 from xdsl.traits import MemoryEffect, RecursiveMemoryEffect
 
 from idea.dialects import collapse, ranges, stream
 from idea.dialects.context import OPS_BY_NAME
-from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.bounds import Bounds, is_integer
+from idea.passes.analysis.costs import INTEGER_DIVISIONS
 from idea.passes.rewriting import walk
 
 LOOPS = (ranges.MapOp, collapse.ReduceOp, scf.ForOp, scf.WhileOp, scf.ParallelOp)
@@ -117,3 +119,26 @@ def work(op: Operation, bounds: Bounds) -> int:
     inside = (inner for region in op.regions for block in region.blocks for inner in block.ops)
     each = sum(work(inner, bounds) for inner in inside)
     return min(1 + trips(op, bounds) * each, 2**48) if op.regions else 1
+
+
+def is_safe_anywhere(op: Operation, bounds: Bounds) -> bool:
+    """Whether it cannot fault, even outside the loops and branches that it stands in."""
+    if isinstance(op, ranges.LoadOp):
+        assert isinstance(op.buffer.type, MemRefType)
+        length = op.buffer.type.get_shape()[0]
+        return not op.terms or bounds.of_form(op.address).within(0, length - 1)
+    return (
+        op.name not in INTEGER_DIVISIONS
+        or not is_integer(op.operands[1])
+        or bounds.of(op.operands[1]).low > 0
+    )
+
+
+def is_sure_to_run(block: Block, bounds: Bounds) -> bool:
+    """Whether it runs at least once whenever the op that holds it does."""
+    op = block.parent_op()
+    if isinstance(op, scf.ForOp):
+        return bounds.of(op.lb).high < bounds.of(op.ub).low
+    if isinstance(op, ranges.MapOp | collapse.ReduceOp):
+        return all(bounds.of(extent).low > 0 for extent in op.extents)
+    return isinstance(op, scf.WhileOp) and block.parent is op.before_region

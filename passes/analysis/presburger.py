@@ -261,12 +261,12 @@ class Run:
             for index in filter(is_index, block.args):
                 at = self.value(index)
                 if isinstance(around, scf.ForOp):
-                    found += (at.ge_set(self.value(v)) for v in _sides(around.lb, "arith.maxsi"))
+                    found += (at.ge_set(self.value(v)) for v in sides(around.lb, "arith.maxsi"))
                 else:
                     found.append(at.nonneg_set())
                 stop = around.ub if isinstance(around, scf.ForOp) else extent_of(index)
                 assert stop is not None
-                found += (at.lt_set(self.value(v)) for v in _sides(stop, "arith.minsi"))
+                found += (at.lt_set(self.value(v)) for v in sides(stop, "arith.minsi"))
             block = around.parent
         return self.solver.all_of(found)
 
@@ -316,11 +316,11 @@ def is_index(value: SSAValue) -> bool:
     return is_counter or extent_of(value) is not None
 
 
-def _sides(value: SSAValue, name: str) -> list[SSAValue]:
+def sides(value: SSAValue, name: str) -> list[SSAValue]:
     """The operands of nested minima, or of nested maxima."""
     op = value.owner
     if isinstance(op, Operation) and op.name == name:
-        return [side for operand in op.operands for side in _sides(operand, name)]
+        return [side for operand in op.operands for side in sides(operand, name)]
     return [value]
 
 
@@ -329,7 +329,7 @@ def _guards_a_read(select: Operation) -> bool:
     read = select.operands[1].owner
     if not isinstance(read, ranges.ReadOp | stream.ReadOp):
         return False
-    tests = (test.owner for test in _sides(select.operands[0], "arith.andi"))
+    tests = (test.owner for test in sides(select.operands[0], "arith.andi"))
     return all(
         isinstance(test, Operation)
         and test.name == "arith.cmpi"

@@ -13,7 +13,7 @@ from idea.dialects.variables import name_of, shape_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.cycles import Dependences
-from idea.passes.analysis.network import nodes_in
+from idea.passes.analysis.network import Node, nodes_in
 from idea.passes.base import ProgramPass
 from idea.passes.check.rates import record_windows
 from idea.passes.flatten.lower_branches.masks import holds
@@ -69,18 +69,30 @@ class _Loop:
         equation = b.insert(stream.EquationOp(label, op.members, once=op.once is not None))
         work = effects.work(op, Bounds())
 
+        nodes = [run.node for run in order]
+        guarded = self.guarded_nodes()
+
         def iteration() -> SSAValue:
-            for run in order:
-                self.inline(run.node.op)
+            for node in nodes:
+                if node not in guarded:
+                    self.inline(node)
             again = b.compare("ne", self.now(op.condition, ()), 0)
-            self.advance()
+            with b.when(again if guarded else None):
+                if guarded:
+                    self.assume_condition()
+                for node in nodes:
+                    if node in guarded:
+                        self.inline(node)
+                self.advance()
             return b.both(again, b.insert(ranges.ProceedOp(work)).result)
 
         with b.inside(equation.body.block) as member, b.when(holds(b, op.guard, member)):
             for old, new in zip(op.body.block.args, member):
                 old.replace_all_uses_with(new)
             move((inner for inner in op.body.ops if inner.name == "arith.constant"), b)
-            self.declare()
+            for variable, history in self.history.items():
+                if history or any(variable is carry.current for carry in op.carries):
+                    self.declare(variable)
             for carry in op.carries:
                 with b.map(shape_of(carry.current)) as at:
                     value = b.read(carry.start, _outside(carry.start, member, at))
@@ -93,22 +105,45 @@ class _Loop:
                     )
         erase(op)
 
-    def declare(self) -> None:
-        b = self.b
-        for variable, history in self.history.items():
-            extents = [b.constant(history + 1), *declaration_of(variable).extents]
-            type = ArrayType(element_of(variable))
-            array = b.insert(ranges.ArrayOp(name_of(variable), extents, type, hidden=True)).result
-            self.arrays[variable] = array
-            if history:
-                with b.map(extents) as at:
-                    b.write(b.zero(signless(type.element)), array, at)
+    def guarded_nodes(self) -> set[Node]:
+        """What has nothing to do in the last round of a loop that tests first."""
+        end = self.op.body.block.last_op
+        if not isinstance(end, stream.RepeatOp) or not end.tests_first:
+            return set()
+        after = {end.condition, *(carry.update for carry in self.op.carries)}
+        found = {
+            node for node in self.nodes if not (after - {end.condition}).isdisjoint(node.writes)
+        }
+        while more := {n for n in self.nodes if n not in found and not after.isdisjoint(n.reads)}:
+            found |= more
+            after.update(variable for node in more for variable in node.writes)
+        return found
+
+    def assume_condition(self) -> None:
+        for read in [use.operation for use in self.op.condition.uses]:
+            if isinstance(read, stream.ReadOp) and read.time is None:
+                replace(read, [Build.before(read).constant(1, read.result.type)])
+
+    def declare(self, variable: SSAValue) -> None:
+        b, history = self.b, self.history[variable]
+        extents = [b.constant(history + 1), *declaration_of(variable).extents]
+        type = ArrayType(element_of(variable))
+        array = b.insert(ranges.ArrayOp(name_of(variable), extents, type, hidden=True)).result
+        self.arrays[variable] = array
+        if history:
+            with b.map(extents) as at:
+                b.write(b.zero(signless(type.element)), array, at)
 
     def now(self, variable: SSAValue, at: Values) -> SSAValue:
         return self.b.read(self.arrays[variable], [self.b.constant(0), *at])
 
-    def inline(self, equation: object) -> None:
+    def inline(self, node: Node) -> None:
+        equation = node.op
         assert isinstance(equation, stream.EquationOp)
+        # Declared where it is made, which shows that it does not outlive an iteration.
+        for variable in node.writes:
+            if variable in self.history and variable not in self.arrays:
+                self.declare(variable)
         for window in find(equation, stream.WindowOp):
             erase(window)
         for read in find(equation, stream.ReadOp):
@@ -121,7 +156,7 @@ class _Loop:
             if write.variable in self.arrays:
                 first = Build.before(write).constant(0)
                 write.operands = [write.value, self.arrays[write.variable], first, *write.indices]
-        with self.b.map(equation.members) as member:
+        with self.b.map(equation.members, [i.name_hint for i in equation.member_indices]) as member:
             splice(
                 equation.body.block,
                 self.b,

@@ -15,6 +15,7 @@ from idea.passes.analysis.network import nodes_in
 from idea.passes.analysis.recurrences import Recurrence, cyclic_groups, recurrences
 from idea.passes.analysis.recurrences.search import Loop, Order
 from idea.passes.analysis.recurrences.statements import Statement
+from idea.passes.analysis.static_values import copied_size
 from idea.passes.base import ProgramPass
 from idea.passes.remarks import remark
 from idea.passes.rewriting import copy_ops, erase, find, move
@@ -47,6 +48,10 @@ def order_recurrences(block: Block) -> None:
 
 def _join(recurrence: Recurrence) -> None:
     old = [node.op for node in recurrence.nodes if isinstance(node.op, stream.EquationOp)]
+    made = {variable for node in recurrence.nodes for variable in node.writes}
+    for read in (read for node in recurrence.nodes for read in node.uses):
+        if read.operands[0] in made:
+            read.operands[0] = copied_size(read) or read.operands[0]
     b = Build.before(old[-1])
     joined = stream.EquationOp(old[-1].label.data, (), old[-1].tokens, once=bool(old[-1].once))
     joined.attributes[ORDERED] = UnitAttr()

@@ -1,16 +1,16 @@
 """Gives every buffer a place in the state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from xdsl.dialects import func, memref, scf
 from xdsl.dialects.builtin import DYNAMIC_INDEX, IntegerAttr, MemRefType, ModuleOp, i8
-from xdsl.ir import Attribute, Block, Operation, SSAValue
+from xdsl.ir import Attribute, Block, Operation, SSAValue, Use
 
 from idea.base import limits
 from idea.base.diagnostics import Span
-from idea.dialects import ranges
+from idea.dialects import ranges, schedule
 from idea.dialects.abi import ALIGNMENT, Slot
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, integer_of
@@ -21,6 +21,7 @@ from idea.dialects.variables import enclosing
 from idea.passes import rewriting
 from idea.passes.analysis import effects
 from idea.passes.base import Pass, Stage, functions, set_stage
+from idea.passes.remarks import remark
 from idea.passes.schedule.memory import ALIGNED_AT, ROUTINE, WORDS
 
 BYTES = MemRefType(i8, [DYNAMIC_INDEX])
@@ -48,6 +49,14 @@ class PlanBuffers(Pass):
     def run(self, module: ModuleOp) -> None:
         if not self.has_work(module):
             return
+        for unused in [op for op in module.ops if isinstance(op, schedule.SequenceOp)]:
+            remark(
+                unused,
+                self.name,
+                "the schedule is dropped: no 'apply-schedule' has run",
+                done=False,
+            )
+            rewriting.erase(unused)
         interface = interface_of(module)
         largest = _span_of_largest(module, interface.slots)
         used = {op.name_.string_value() for op in rewriting.find(module, memref.GetGlobalOp)}
@@ -157,6 +166,14 @@ def _plan(
     return size
 
 
+def _uses(buffer: SSAValue) -> Iterator[Use]:
+    """Those of its other names too."""
+    for use in buffer.uses:
+        yield use
+        if isinstance(use.operation, ranges.EitherOp):
+            yield from _uses(use.operation.result)
+
+
 def _share(body: Block) -> tuple[dict[Operation, int], int]:
     """Place scratch buffers first-fit, in the order in which they come into use."""
     first, last = dict[Operation, int](), dict[Operation, int]()
@@ -177,7 +194,7 @@ def _share(body: Block) -> tuple[dict[Operation, int], int]:
             return first[tasks], last[tasks]
         # A use in a loop keeps the buffer alive for all of that loop.
         spans = [(first[alloc], last[alloc])] if alloc.memref.first_use is None else []
-        for use in alloc.memref.uses:
+        for use in _uses(alloc.memref):
             user = outermost = use.operation
             while user.parent is not alloc.parent and (around := user.parent_op()) is not None:
                 user = around
@@ -191,7 +208,8 @@ def _share(body: Block) -> tuple[dict[Operation, int], int]:
     lifetimes = {alloc: lifetime(alloc) for alloc in rewriting.find(body, memref.AllocOp)}
     for alloc, (born, dies) in sorted(lifetimes.items(), key=lambda item: item[1]):
         wanted, offset = _room(alloc, alloc.memref.type), 0
-        if wanted <= _LARGEST_ON_STACK and stacked < _STACK_BYTES:
+        is_direct = not any(isinstance(u.operation, ranges.EitherOp) for u in alloc.memref.uses)
+        if is_direct and wanted <= _LARGEST_ON_STACK and stacked < _STACK_BYTES:
             stacked += wanted
             continue
         # Each task has its own.

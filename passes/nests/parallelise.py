@@ -14,7 +14,7 @@ from idea.dialects.types import INDEX
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Level, Pass, functions
-from idea.passes.nests.tile import tile
+from idea.passes.nests.model.loops import THREADS
 from idea.passes.remarks import remark
 from idea.passes.rewriting import erase, find, splice
 from idea.passes.simplify import simplify
@@ -42,7 +42,11 @@ class Parallelise(Pass):
         for function in functions(module):
             large = [op for op in _outermost_maps(function.body.block) if self.pays(op)]
             for op in large:
-                pieces = op if len(find(op, ranges.MapOp)) > 1 else _cut(op)
+                pieces = (
+                    op
+                    if len(find(op, ranges.MapOp)) > 1
+                    else _cut(op) or (op if THREADS in op.attributes else None)
+                )
                 if threads > 1 and pieces is not None:
                     _share(pieces, threads)
             if large:
@@ -51,17 +55,16 @@ class Parallelise(Pass):
     def pays(self, op: ranges.MapOp) -> bool:
         # A failed check writes several words, which two threads could mix.
         alone = not find(op, ranges.CheckOp) and effects.stores(op) is not None
-        return (
-            alone and "tiled" not in op.attributes and effects.work(op, Bounds()) >= self.least_work
-        )
+        return alone and (THREADS in op.attributes or effects.work(op, Bounds()) >= self.least_work)
 
 
 def _outermost_maps(block: Block) -> list[ranges.MapOp]:
     found: list[ranges.MapOp] = []
     for op in block.ops:
-        if isinstance(op, ranges.MapOp):
+        is_asked_inside = any(THREADS in inner.attributes for inner in find(op, ranges.MapOp)[1:])
+        if isinstance(op, ranges.MapOp) and (THREADS in op.attributes or not is_asked_inside):
             found.append(op)
-        elif isinstance(op, scf.IfOp | scf.ForOp | scf.WhileOp):
+        elif isinstance(op, scf.IfOp | scf.ForOp | scf.WhileOp | ranges.MapOp):
             found += (m for region in op.regions for b in region.blocks for m in _outermost_maps(b))
     return found
 
@@ -74,7 +77,16 @@ def _cut(op: ranges.MapOp) -> ranges.MapOp | None:
     size = -(-rows // (_PIECES * grain)) * grain
     if not size < rows < 2**40:
         return None
-    return tile(op, [size, *[None] * (len(op.extents) - 1)])
+    b, (extent, *others) = Build.before(op), op.extents
+    with b.map([b.arith("divsi", b.index(Affine.of(extent) + (size - 1)), size)]) as (piece,):
+        start = Affine.of(piece) * size
+        count = b.arith("minsi", b.index(Affine.of(extent) - start), size)
+        with b.map([count, *others], [i.name_hint for i in op.body.block.args]) as (row, *rest):
+            splice(op.body.block, b, [b.index(start + row), *rest])
+    erase(op)
+    pieces = piece.owner.parent_op()
+    assert isinstance(pieces, ranges.MapOp)
+    return pieces
 
 
 def _share(op: ranges.MapOp, threads: int) -> None:

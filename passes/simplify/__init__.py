@@ -143,9 +143,16 @@ class _Sweep:
             # It must stay under everything that writes the memory, but may leave the rest.
             written = [d for d in range(here) if self.levels[d].writes(memory)]
             lowest = max([lowest, *written])
+        if lowest < here and not effects.is_safe_anywhere(op, self.bounds):
+            # It may be valid only where it runs, so it leaves only loops that are sure to run.
+            blocks = ((d, self.levels[d].block) for d in range(lowest + 1, here + 1))
+            unsure = (d for d, block in blocks if not effects.is_sure_to_run(block, self.bounds))
+            floor = max(unsure, default=lowest)
+        else:
+            floor = lowest
         loops = (
             d
-            for d in range(lowest, here)
+            for d in range(floor, here)
             if isinstance(self.levels[d + 1].block.parent_op(), effects.LOOPS)
         )
         home = lowest if isinstance(op, arith.ConstantOp) else next(loops, here)
@@ -205,7 +212,8 @@ def _restructure(op: Operation) -> bool:
     written = effects.stores(inner)
     if (
         written is None
-        or "tiled" in inner.attributes
+        or inner.attributes
+        or op.attributes
         or any(not written.isdisjoint(other.operands) for other in before)
     ):
         return False

@@ -4,11 +4,11 @@ import numpy as np
 from xdsl.dialects.builtin import ComplexType, IntegerAttr, VectorType, i1
 from xdsl.ir import Operation, SSAValue
 
-from idea.dialects import ranges
+from idea.dialects import ranges, stream
 from idea.dialects.builder import constant_of, integer_of
 from idea.dialects.lanes import predicate_of
 from idea.dialects.types import RecordType, bit_width, dtype_of
-from idea.dialects.variables import filled_value, shape_of
+from idea.dialects.variables import filled_value, is_local, shape_of
 from idea.passes.analysis import folding
 from idea.passes.analysis.bounds import Bounds, is_integer, whole_range
 from idea.passes.remarks import legal
@@ -24,7 +24,7 @@ def constant_result(op: Operation, bounds: Bounds) -> float | None:
     if isinstance(result.type, VectorType | ComplexType | RecordType):
         return None
     if isinstance(op, ranges.ReadOp):
-        return _constant_element(op)
+        return _constant_element(op) if op.indices else _constant_scalar(op)
     if not folding.is_exact(op):
         return None
     numbers = [constant_of(operand) for operand in op.operands]
@@ -35,6 +35,16 @@ def constant_result(op: Operation, bounds: Bounds) -> float | None:
     if is_integer(result) and (interval := bounds.of(result)).low == interval.high:
         return interval.low
     return None
+
+
+def _constant_scalar(read: ranges.ReadOp) -> float | None:
+    """Of a named constant, or of a call's argument."""
+    users = (use.operation for use in read.variable.uses)
+    others = [op for op in users if not isinstance(op, ranges.ReadOp | stream.OutputOp)]
+    write = others[0] if len(others) == 1 else None
+    if isinstance(write, ranges.WriteOp) and not is_local(read.variable) and read.guard is None:
+        return constant_of(write.value)
+    return _constant_element(read)
 
 
 def _constant_element(read: ranges.ReadOp) -> float | None:

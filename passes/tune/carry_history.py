@@ -10,7 +10,9 @@ from xdsl.ir import Operation, SSAValue
 from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Values, integer_of
+from idea.dialects.module import interface_of
 from idea.dialects.types import buffer_element
+from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_inside, split
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Level, Pass, Stage, functions
@@ -49,6 +51,7 @@ def _by_buffer(loop: Operation) -> dict[SSAValue, list[ranges.LoadOp | ranges.St
             found[op.buffer].append(op)
         else:
             others.update(op.operands)
+    others |= {buffer for buffer in found if isinstance(buffer.owner, ranges.EitherOp)}
     return {b: ops for b, ops in found.items() if b not in others and not is_inside(b, loop)}
 
 
@@ -83,33 +86,70 @@ class _History:
         return max(self.loads.values())
 
 
-def _history(loop: scf.ForOp, accesses: list[ranges.LoadOp | ranges.StoreOp]) -> _History | None:
-    time = loop.body.block.args[0]
+def _histories(loop: scf.ForOp, accesses: list[ranges.LoadOp | ranges.StoreOp]) -> list[_History]:
+    time, body = loop.body.block.args[0], loop.body.block
     stores = [op for op in accesses if isinstance(op, ranges.StoreOp)]
-    if not stores or not legal([s.parent for s in stores] == [loop.body.block], "one store a step"):
-        return None
-    store, stride = stores[0], stores[0].address.stride(time)
-    if stride <= 0 or any(is_inside(term, loop) for term in store.terms if term is not time):
-        return None
-    loads: dict[ranges.LoadOp, int] = {}
-    for load in (op for op in accesses if isinstance(op, ranges.LoadOp)):
-        back, rest = divmod((store.address - load.address).constant or 0, stride)
-        if rest == 0 and 1 <= back <= _DEEPEST:
-            loads[load] = back
-    if not loads:
-        return None
+    if not stores:
+        return []
+    first, stride = stores[0].address, stores[0].address.stride(time)
+    offsets = [(store.address - first).constant for store in stores]
+    places = {offset % stride if stride else offset for offset in offsets if offset is not None}
+    is_regular = len(places) == len(stores) and all(store.parent is body for store in stores)
+    is_fixed = not any(is_inside(term, loop) for term in first.strides if term is not time)
+    if not legal(is_regular and is_fixed, "one store a step"):
+        return []
+    loads = [op for op in accesses if isinstance(op, ranges.LoadOp)]
+    found = [
+        _History(s, {op: n for op in loads if (n := _steps_back(op, s, stride))}, True)
+        for s in stores
+    ]
+    found = [history for history in found if history.loads and _can_preload(loop, history)]
     # No store is needed if all that reads the tokens later is a slide of the carried ones.
-    users = [use.operation for use in store.buffer.uses if use.operation not in (store, *loads)]
-    depth = max(loads.values())
+    carried = {*stores, *(load for history in found for load in history.loads)}
+    buffer = stores[0].buffer
+    users = [use.operation for use in buffer.uses if use.operation not in carried]
     slid = [integer_of(op.count) if isinstance(op, ranges.SlideOp) else None for op in users]
-    only_slid = bool(slid) and all(count is not None and count <= depth * stride for count in slid)
-    return _History(
-        store, loads, not (only_slid and isinstance(store.buffer.owner, memref.GetGlobalOp))
-    )
+    for history in found:
+        only_slid = bool(slid) and all(n is not None and n <= history.depth * stride for n in slid)
+        is_one_cell = stride == 0 and carried.issuperset(accesses)
+        history.keeps_store = not (
+            is_one_cell or (only_slid and isinstance(buffer.owner, memref.GetGlobalOp))
+        )
+    return found
+
+
+def _steps_back(load: ranges.LoadOp, store: ranges.StoreOp, stride: int) -> int:
+    """How many steps ago the store wrote what the load reads, or 0."""
+    if (apart := (store.address - load.address).constant) is None:
+        return 0
+    if stride == 0:
+        return int(apart == 0 and load.is_before_in_block(store))
+    back, rest = divmod(apart, stride)
+    return back if rest == 0 and 1 <= back <= _DEEPEST else 0
+
+
+def _can_preload(loop: scf.ForOp, history: _History) -> bool:
+    """The first step's history is loaded in front of the loop, whether or not it would be read."""
+    bounds, body = Bounds(), loop.body.block
+    deepest = [load for load, back in history.loads.items() if back == history.depth]
+    is_read = any(load.parent is body for load in deepest) and effects.is_sure_to_run(body, bounds)
+    if not (is_read or effects.is_safe_anywhere(deepest[0], bounds)):
+        # A queue has its history in front of every token.
+        return legal(_has_history(deepest[0].buffer), "the history can be loaded early")
+    return True
+
+
+def _has_history(buffer: SSAValue) -> bool:
+    op = buffer.owner
+    if not isinstance(op, ranges.SlotOp) or not isinstance(
+        module := op.get_toplevel_object(), ModuleOp
+    ):
+        return False
+    return interface_of(module).slots[op.number.value.data].history > 0
 
 
 def carry_history(loop: scf.ForOp) -> None:
-    histories = [h for ops in _by_buffer(loop).values() if (h := _history(loop, ops)) is not None]
+    histories = [h for accesses in _by_buffer(loop).values() for h in _histories(loop, accesses)]
     if not histories:
         return
     fired("history stays in registers")

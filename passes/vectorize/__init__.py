@@ -12,7 +12,7 @@ from xdsl.dialects import scf
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block
 
-from idea.base.diagnostics import OptionError, did_you_mean
+from idea.base.diagnostics import CompileError, OptionError, did_you_mean
 from idea.base.target import Target
 from idea.dialects import collapse, ranges
 from idea.dialects.module import set_target, target_of
@@ -28,7 +28,7 @@ from idea.passes.vectorize.cost import Costs
 from idea.passes.vectorize.family import across_family
 from idea.passes.vectorize.feed_forward import split_feed_forward
 from idea.passes.vectorize.recurrence import through_recurrence
-from idea.passes.vectorize.strategy import Nest, Plan, Strategy
+from idea.passes.vectorize.strategy import Nest, Plan, Strategy, request_of
 
 STRATEGIES: dict[str, Strategy] = {
     "across": across,
@@ -36,6 +36,8 @@ STRATEGIES: dict[str, Strategy] = {
     "family": across_family,
     "recurrence": through_recurrence,
 }
+_ON_LOOPS = ("family", "recurrence")
+"""The maps that these leave are vectorised across."""
 STRATEGY_NAMES = ("auto", "none", "llvm", *STRATEGIES)
 
 
@@ -66,9 +68,9 @@ class Vectorize(Pass):
         target = target_of(module)
         if self.strategy == "llvm":
             set_target(module, replace(target, llvm_vectorizer=True))
-        if self.strategy in ("none", "llvm"):
-            return
         for function in functions(module):
+            if self.strategy in ("none", "llvm") and request_of(function) is None:
+                continue
             body = function.body.block
             simplify(body)
             # Loops first: what their strategies leave in maps is then vectorised across.
@@ -77,21 +79,31 @@ class Vectorize(Pass):
                 simplify(body)
             follow_on = any(rewritten) and self.strategy != "auto"
             for nest in list(_nests(body)):
-                self.vectorize(
-                    coalesce(nest) if isinstance(nest, ranges.MapOp) else nest,
-                    target,
-                    "across" if follow_on else self.strategy,
-                )
+                strategy = "across" if follow_on else self.strategy
+                if (request := request_of(nest)) is not None:
+                    strategy = "across" if request.strategy in _ON_LOOPS else request.strategy
+                elif isinstance(nest, ranges.MapOp) and strategy in (*self.strategies, "auto"):
+                    nest = coalesce(nest)
+                self.vectorize(nest, target, strategy)
             remove_dead(body)
             set_stage(function, Stage.VECTORIZED)
 
     def vectorize_loop(self, loop: scf.ForOp, target: Target) -> bool:
-        if self.vectorize(loop, target, self.strategy):
+        request = request_of(loop)
+        if self.vectorize(loop, target, request.strategy if request else self.strategy):
             return True
         return self.strategy in ("auto", "across") and split_feed_forward(loop, Bounds())
 
     @classmethod
     def vectorize(cls, nest: Nest, target: Target, name: str) -> bool:
+        if name in ("none", "llvm"):
+            return False
+        if name != "auto" and name not in cls.strategies:
+            hint = did_you_mean(name, cls.strategies) or f"choose {', '.join(cls.strategies)}"
+            request = request_of(nest)
+            raise CompileError(
+                "schedule", f"there is no strategy '{name}'", request and request.span, hint=hint
+            )
         bounds = Bounds()
         names = list(cls.strategies) if name == "auto" else [name]
         options = {one: cls.strategies[one](nest, target, bounds) for one in names}

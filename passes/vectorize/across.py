@@ -23,7 +23,7 @@ from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.packing import packing
 from idea.passes.vectorize.sliding import sliding_index
-from idea.passes.vectorize.strategy import Nest, Plan, Refusal
+from idea.passes.vectorize.strategy import Nest, Plan, Refusal, request_of
 from idea.passes.vectorize.widen import Copy, Widener
 
 _LARGEST_TILE = 600
@@ -35,9 +35,9 @@ def across(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
         return packing(nest, target, bounds)
     if not isinstance(nest, ranges.MapOp):
         return Refusal("the collapse has no free range")
-    options = [
-        tile_for(nest, index, target.cpu, bounds) for index in reversed(nest.body.block.args)
-    ]
+    indices, request = nest.body.block.args[::-1], request_of(nest)
+    asked = [index for index in indices if request and index.name_hint == request.axis]
+    options = [tile_for(nest, index, target.cpu, bounds) for index in asked or indices]
     plans = [option.plan() for option in options if isinstance(option, RegisterTile)]
     return min(plans, key=lambda plan: plan.cost) if plans else options[0]  # type: ignore[return-value]
 

@@ -10,19 +10,9 @@ from xdsl.ir import Block, Operation, SSAValue
 from idea.base.target import Cpu
 from idea.dialects import collapse, ranges
 from idea.dialects.types import bit_width
-from idea.passes.analysis import effects
+from idea.passes.analysis import costs, effects
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.lower.expand_math import FORMULAS
 from idea.passes.vectorize.groups import load_groups
-from idea.passes.vectorize.memory import WIDEST_SHUFFLE
-
-_SLOW = {
-    **dict.fromkeys(FORMULAS, 20),
-    **{"arith.divf": 6, "math.sqrt": 8, "math.powf": 100},
-}
-_ONE_LANE_AT_A_TIME = {f"arith.{name}": 8 for name in ("divsi", "divui", "remsi", "remui")}
-_LATENCY = 4
-"""Of a floating-point addition, which a lone accumulator waits for at every term."""
 
 
 def natural_lanes(body: Block, varying: set[SSAValue], cpu: Cpu) -> int:
@@ -63,16 +53,17 @@ class Costs:
         if op.regions:
             inside = sum(self.of_block(block) for region in op.regions for block in region.blocks)
             if isinstance(op, collapse.ReduceOp):
-                inside = max(inside + 0.5, _LATENCY / self.chains)
+                inside = max(inside + 0.5, self.cpu.timing.latency / self.chains)
             return effects.trips(op, self.bounds) * inside
         if isinstance(op, ranges.LoadOp | ranges.StoreOp):
             return self._of_access(op)
+        each = costs.of_arithmetic(op, self.cpu) or self.cpu.timing.simple
         if not op.results or op.results[0] not in self.varying:
-            return _ONE_LANE_AT_A_TIME.get(op.name) or _SLOW.get(op.name, 0.5)
-        if op.name in _ONE_LANE_AT_A_TIME and self.bounds.form(op.operands[1]).constant is None:
-            return _ONE_LANE_AT_A_TIME[op.name] * self.lanes
-        registers = max(1, self.lanes * bit_width(op.results[0].type) // self.cpu.vector_bits)
-        return _SLOW.get(op.name, 0.5) * registers
+            return each
+        if op.name in costs.INTEGER_DIVISIONS:
+            is_constant = self.bounds.form(op.operands[1]).constant is not None
+            each = self.cpu.timing.simple if is_constant else each * self.lanes
+        return each * max(1, self.lanes * bit_width(op.results[0].type) // self.cpu.vector_bits)
 
     def _of_access(self, op: ranges.LoadOp | ranges.StoreOp) -> float:
         moving = self.varying.intersection(op.terms)
@@ -82,6 +73,6 @@ class Costs:
         stride = abs(op.address.stride(self.lane_index))
         if op in self.grouped:
             return stride.bit_length()
-        if moving == {self.lane_index} and stride <= WIDEST_SHUFFLE:
-            return 1 if stride == 1 else 2 * stride
-        return 1.5 * self.lanes
+        return costs.of_access(
+            stride if moving == {self.lane_index} else None, self.lanes, self.cpu
+        )

@@ -6,8 +6,9 @@ from idea.base.target import Target
 from idea.dialects import ranges
 from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
-from idea.passes.analysis.accesses import is_inside, is_time_loop
+from idea.passes.analysis.accesses import is_time_loop
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.dependences import LATER, Dependences, Gap, clashing, shared_accesses
 from idea.passes.remarks import fired, legal
 from idea.passes.rewriting import erase, find, splice
 from idea.passes.tune.carry_history import carry_history
@@ -28,7 +29,7 @@ def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
         return Refusal("its steps are not one map over a family")
     if None in map(integer_of, members.extents) or effects.trips(members, bounds) > _LARGEST:
         return Refusal("its family is dynamic, or too large")
-    if not legal(_members_are_independent(nest, members, bounds), "members are independent"):
+    if not legal(_members_are_independent(nest, members), "members are independent"):
         return Refusal("its members depend on each other")
     tile = tile_for(members, members.body.block.args[-1], target.cpu, bounds)
     if not isinstance(tile, RegisterTile):
@@ -52,18 +53,15 @@ def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     return Plan(effects.trips(nest, bounds) * tile.plan().cost / 2, summary, apply)
 
 
-def _members_are_independent(loop: scf.ForOp, members: ranges.MapOp, bounds: Bounds) -> bool:
-    """Whether each member reads, of what the loop stores, only its own element of each token."""
-    time, indices = loop.body.block.args[0], set(members.body.block.args)
-    accesses = list(effects.accesses(loop))
-    for store in (op for op in accesses if isinstance(op, ranges.StoreOp)):
-        size = store.address.stride(time)
-        inside = {term for term in store.terms if is_inside(term, loop)}
-        if size <= 0 or inside != {time, *indices}:
-            return False
-        for other in (op for op in accesses if op.buffer is store.buffer):
-            apart = other.address - store.address
-            # What tells them apart must be whole tokens.
-            if any(stride % size for stride in (apart.offset, *apart.strides.values())):
-                return False
-    return True
+def _members_are_independent(loop: scf.ForOp, members: ranges.MapOp) -> bool:
+    """Whether no member touches, in any step, what another one stores."""
+    accesses, dependences = shared_accesses(loop), Dependences()
+    if effects.stores(loop) is None or not all(
+        members.is_ancestor(op) or op.results for op in accesses
+    ):
+        return False
+    outside = {op.buffer for op in accesses if not members.is_ancestor(op)}
+    gaps = ([Gap(index, index, LATER)] for index in members.body.block.args)
+    return outside.isdisjoint(effects.stores(loop) or ()) and not any(
+        dependences.may_conflict([loop], clashing(accesses, accesses), gap) for gap in gaps
+    )

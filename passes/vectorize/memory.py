@@ -11,10 +11,8 @@ from xdsl.ir import SSAValue
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build
 from idea.dialects.types import INDEX, buffer_element, lane_count, lane_type
+from idea.passes.analysis.costs import WIDEST_SHUFFLE as WIDEST_SHUFFLE
 from idea.passes.remarks import fired
-
-WIDEST_SHUFFLE = 4
-"""Up to this stride, whole vectors are loaded and shuffled. Past it, elements are gathered."""
 
 
 def shuffle(b: Build, first: SSAValue, second: SSAValue, picks: Sequence[int]) -> SSAValue:

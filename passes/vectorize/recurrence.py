@@ -28,6 +28,7 @@ from idea.passes.vectorize import memory
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 
 _LANES = HIGHEST_ORDER
+_MOST_STEPS = 2**24
 _MARGIN = 0.01
 """How far the gains at 0 and at Nyquist, and the product of the poles, stay from the edge."""
 
@@ -42,6 +43,8 @@ def through_recurrence(nest: Nest, target: Target, bounds: Bounds) -> Plan | Ref
         return Refusal("a double recurrence of this order would lose accuracy")
     if (steps := effects.trips(nest, bounds)) < _LANES:
         return Refusal("its blocks are too short")
+    if bounds.of(found.loop.ub).high > _MOST_STEPS:
+        return Refusal("it is too long to solve at once: split it")
     summary = f"{_LANES} lanes along time through a recurrence of order {found.order}"
     return Plan(steps * 2, summary, _Solver(found, target, steps).apply)
 

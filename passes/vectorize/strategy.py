@@ -4,10 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from xdsl.dialects import scf
+from xdsl.dialects.builtin import ArrayAttr, StringAttr
+from xdsl.ir import Operation
 
+from idea.base.diagnostics import Span
 from idea.base.target import Target
 from idea.dialects import collapse, ranges
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.rewriting import walk
 
 Nest = ranges.MapOp | collapse.ReduceOp | scf.ForOp
 """A sequential loop, a map with no map inside it, or a collapse outside any such map."""
@@ -28,3 +32,26 @@ class Refusal(NamedTuple):
 class Strategy(Protocol):
     def __call__(self, nest: Nest, target: Target, bounds: Bounds, /) -> Plan | Refusal:
         """Say how the nest would be vectorised, without changing it."""
+
+
+REQUEST = "vectorize"
+"""Of a store: the axis and the strategy that a schedule asks for, and where it does."""
+
+
+class Request(NamedTuple):
+    axis: str
+    strategy: str
+    span: Span | None
+
+
+def request_of(nest: Operation) -> Request | None:
+    """A collapse outside any map answers to the store that takes its total."""
+    users = (use.operation for result in nest.results for use in result.uses)
+    for op in (*walk(nest), *users):
+        if isinstance(asked := op.attributes.get(REQUEST), ArrayAttr):
+            axis, strategy, file, line, column = (
+                part.data if isinstance(part, StringAttr) else part.value.data
+                for part in asked.data
+            )
+            return Request(axis, strategy, Span(file, line, column) if file else None)
+    return None

@@ -24,6 +24,8 @@ from idea.passes.vectorize import memory
 from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.sliding import sweeps
 
+_WIDEST_INTERLEAVING = 8
+
 
 @dataclass
 class Copy:
@@ -94,6 +96,9 @@ class Widener:
             if isinstance(op, collapse.ReduceOp | scf.ForOp):
                 limits = op.operands[:3] if isinstance(op, scf.ForOp) else op.operands
                 same = all(len({self.value(e, copy) for copy in copies}) == 1 for e in limits)
+                if not same and isinstance(op, collapse.ReduceOp) and len(op.extents) == 1:
+                    self._ragged_reduce(op, copies)
+                    continue
                 for group in [copies] if same else [[copy] for copy in copies]:
                     if isinstance(op, scf.ForOp):
                         self._for(op, group)
@@ -193,7 +198,7 @@ class Widener:
         for op in block.ops if self.lanes > 1 and not self.overlap else ():
             if isinstance(op, ranges.StoreOp) and op.buffer not in loaded:
                 regular = self.varying.intersection(op.terms) == {self.lane_index}
-                if regular and 1 < op.address.stride(self.lane_index) <= memory.WIDEST_SHUFFLE:
+                if regular and 1 < op.address.stride(self.lane_index) <= _WIDEST_INTERLEAVING:
                     groups.setdefault((op.buffer, op.address - op.address.offset), []).append(op)
         found: dict[Operation, list[ranges.StoreOp]] = {}
         for stores in groups.values():
@@ -301,6 +306,38 @@ class Widener:
             )
             for operator, type, in_lanes in zip(op.operators, op.result_types, wide)
         ]
+
+    def _ragged_reduce(self, op: collapse.ReduceOp, copies: Sequence[Copy]) -> None:
+        """Copies on a slanted edge share a loop as far as the shortest goes."""
+        b, (index,), width = self.b, op.body.block.args, len(op.results)
+        fired("collapses of different lengths share a loop")
+        by_extent: dict[SSAValue, list[Copy]] = {}
+        for copy in copies:
+            by_extent.setdefault(self.value(op.extents[0], copy), []).append(copy)
+        shortest = reduce(lambda x, y: b.arith("minsi", x, y), by_extent)
+
+        def run(start: SSAValue | int, stop: SSAValue, group: Sequence[Copy]) -> None:
+            def step(at: SSAValue, totals: Values) -> Values:
+                each = (
+                    self.accumulate(
+                        op, copy.at({index: Affine.of(at)}), totals[n * width :][:width]
+                    )
+                    for n, copy in enumerate(group)
+                )
+                return [total for own in each for total in own]
+
+            initial = [copy.values[result] for copy in group for result in op.results]
+            totals = b.fold_loop(start, stop, 1, initial, step)
+            for number, copy in enumerate(group):
+                copy.values.update(zip(op.results, totals[number * width :]))
+
+        for copy in copies:
+            copy.values.update(
+                zip(op.results, self.starts(op, [r in self.varying for r in op.results]))
+            )
+        run(0, shortest, copies)
+        for extent, group in by_extent.items():
+            run(shortest, extent, group)
 
     def _reduce(self, op: collapse.ReduceOp, copies: Sequence[Copy]) -> None:
         """Every copy has its own accumulators, so that their chains of additions overlap."""

@@ -29,10 +29,7 @@ TYPES = {
 
 # The compiler finds no order for these yet.
 INTERPRETER_ONLY = (
-    "conditions that depend on the elements after",
     "through calls that change the rate and change it back",
-    "a delay of zero on a side that is not taken",
-    "over a dynamic range, in both directions",
     "two variable arrays that read each other",
 )
 

@@ -251,4 +251,6 @@ class _Function:
                 parts = (carry.current, carry.start, carry.update, carry.final)
                 self.build.insert(stream.CarryOp(*(self.handles[part] for part in parts)))
             self.statements(loop.body, reads_streams and fires)
-            self.build.insert(stream.RepeatOp(self.handles[loop.condition]))
+            tests = (s.selector for s in loop.body if isinstance(s, model.Branch))
+            tests_first = any(selector is loop.condition for selector in tests)
+            self.build.insert(stream.RepeatOp(self.handles[loop.condition], tests_first))

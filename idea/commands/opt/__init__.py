@@ -40,7 +40,7 @@ from idea.driver.options import Options
 from idea.driver.registry import pipeline_string
 from idea.frontend.sources import Sources, decode
 from idea.passes.lower.lower_ranges import LowerRanges
-from idea.passes.remarks import collecting
+from idea.passes.remarks import collecting, collecting_schedule
 from idea.passes.rewriting import find
 
 _STANDARD_INPUT = "<stdin>"
@@ -76,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         (["--print-op-generic", "--mlir-print-op-generic"], "print ops in the generic form"),
         (["--print-debuginfo", "--mlir-print-debuginfo"], "print the location of every op"),
         (["--remarks"], "say what was fused, tiled and vectorised on each line, or why not"),
+        (["--print-schedule"], "print the whole schedule that was used, as --schedule takes it"),
         (["--list-passes"], "list the passes with their options, and stop"),
         (["--print-pipeline"], "print the default pipeline, or that of -p, as a string, and stop"),
     ):
@@ -139,13 +140,14 @@ def _passes(args: argparse.Namespace, options: Options) -> list[ModulePass]:
     if options.passes is not None:
         # The last pass brings along whatever lowering the pipeline has left out.
         return passes + [LowerRanges()] * wants_code
-    return passes if wants_code or args.print_pipeline or args.check_each or args.remarks else []
+    reports = args.print_pipeline or args.check_each or args.remarks or args.print_schedule
+    return passes if wants_code or reports else []
 
 
 def _only_reports(args: argparse.Namespace) -> bool:
     """Whether a report is all that is wanted. It then has standard output to itself."""
     asks_for_ir = args.passes is not None or args.target or args.output_file
-    return bool((args.check_each or args.remarks) and not asks_for_ir)
+    return bool((args.check_each or args.remarks or args.print_schedule) and not asks_for_ir)
 
 
 def _read(name: str) -> tuple[str, str]:
@@ -194,10 +196,12 @@ def _process(
             module.verify()
         with reporting(f"the {args.target or 'mlir'} output", sources):
             copies = input_spans(module) if args.remarks else set()
-            with collecting() as remarks:
+            with collecting() as remarks, collecting_schedule() as steps:
                 session.run(passes, module, checker.after if checker else None)
             if args.remarks:
                 say(remarks_by_line(remarks, copies, sources.texts))
+            if args.print_schedule:
+                say("\n".join(steps))
             with progress.stage(f"the {args.target or 'mlir'} output"):
                 output = "" if _only_reports(args) else _output(module, args.target, session)
             return output, [*sources.warnings]

@@ -27,7 +27,7 @@ class Recurrence(NamedTuple):
 
 
 def cyclic_groups(nodes: Sequence[Node]) -> list[list[Node]]:
-    """Each set of equations over arrays that need the very token that they are making."""
+    """Each set of equations that need the very token that they are making."""
     dependences, found = Dependences(nodes), list[list[Node]]()
     for feedback in _cycles(dependences.sources):
         members = {n for n in feedback if isinstance(n.op, stream.EquationOp | stream.LoopOp)}
@@ -36,8 +36,21 @@ def cyclic_groups(nodes: Sequence[Node]) -> list[list[Node]]:
             for node in feedback
             if node in members
         }
-        found += (g for g in _cycles(graph) if any(shape_of(v) for n in g for v in n.writes))
+        found += (g for g in _cycles(graph) if _has_arrays(g) or _has_an_order(g))
     return found
+
+
+def _has_arrays(group: list[Node]) -> bool:
+    return any(shape_of(variable) for node in group for variable in node.writes)
+
+
+def _has_an_order(group: list[Node]) -> bool:
+    """Scalars have one if a static condition keeps a delay of 0 from being read."""
+    try:
+        _order(group)
+    except CompileError:
+        return False
+    return True
 
 
 def _cycles(graph: dict[Node, list[Node]]) -> list[list[Node]]:
@@ -62,10 +75,11 @@ def _order(group: list[Node]) -> Order:
     else:
         if (error := cycle_error(dependences, solver)) is not None:
             raise error
-    named = [n for n in group if n.writes and not declaration_of(n.writes[0]).hidden] or group
+    written = [(node, variable) for node in group for variable in node.writes]
+    node, variable = min(written, key=lambda pair: bool(declaration_of(pair[1]).hidden))
     raise CompileError(
         "causality",
-        f"found no order in which to make the elements of '{name_of(named[0].writes[0])}': {why}",
-        span_of(named[0].op),
+        f"found no order in which to make the elements of '{name_of(variable)}': {why}",
+        span_of(node.op),
         hint="write it as a loop over one of the ranges, or over a diagonal",
     )

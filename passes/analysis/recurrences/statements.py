@@ -16,7 +16,7 @@ from idea.dialects.variables import ancestors, shape_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.network import Node
 from idea.passes.analysis.presburger import Function, Run, Set, Solver
-from idea.passes.analysis.static_values import StaticRun, bounds_through_variables
+from idea.passes.analysis.static_values import StaticRun, bounds_through_variables, copied_size
 from idea.passes.rewriting import walk
 
 
@@ -96,7 +96,7 @@ def _accesses(statement: Statement, *, writing: bool) -> Iterator[Access]:
             mapped = len(shape_of(variable)) - len(declaration_of(op.current).extents)
             yield Access(variable, op, member[:mapped])
         elif isinstance(op, ranges.WriteOp if writing else ranges.ReadOp | stream.ReadOp):
-            yield Access(op.variable, op, op.indices)
+            yield Access(copied_size(op) or op.variable, op, op.indices)
 
 
 class Dependence(NamedTuple):

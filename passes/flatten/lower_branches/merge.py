@@ -61,6 +61,9 @@ def _select(
         _guard_checks(body, taken)
         (write,) = find(body, ranges.WriteOp)
         _splice(b, equation, member)
+        if value is None and member and taken is not None:
+            # Any value would do, but this one shows that the arm's reads count only where it is taken.
+            value = b.zero(write.value.type)
         value = (
             write.value if value is None or taken is None else b.select(taken, write.value, value)
         )

@@ -6,7 +6,7 @@ from xdsl.ir import Block, Operation
 from idea.dialects.builder import Build
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.linear import single_feedback
-from idea.passes.remarks import remark
+from idea.passes.remarks import fired, remark
 from idea.passes.rewriting import erase, find, replace, splice
 
 
@@ -25,7 +25,8 @@ def close_counters(body: Block) -> None:
             first, step = step, first
         if first is not previous or is_inside(step, loop):
             continue
-        remark(loop, "fuse", "a counter, given a closed form")
+        fired("a counter gets a closed form")
+        remark(loop, "count-loops", "a counter, given a closed form")
         b, (time,) = Build.before(loop), loop.body.block.args
         start = b.load(found.store.buffer, found.store.address.without(time) - 1)
         load = previous.owner

@@ -1,0 +1,73 @@
+"""Frees the work in a sequential loop that its dependences do not tie together."""
+
+from contextlib import suppress
+
+from xdsl.dialects import func
+
+from idea.dialects import ranges, schedule
+from idea.passes.analysis.bounds import Bounds, Interval
+from idea.passes.analysis.dependences import Dependences, clashing, shared_accesses
+from idea.passes.analysis.presburger import OverBudget
+from idea.passes.nests.model.loops import (
+    Loop,
+    index_of,
+    is_independent,
+    is_loop,
+    is_plain,
+    size_of,
+    statements,
+)
+from idea.passes.nests.model.stages import names_in, unused
+from idea.passes.nests.planner.survey import free_stage, name_of
+from idea.passes.nests.scheduler import Scheduler
+from idea.passes.nests.steps.loop_fusion import cycles_in
+from idea.passes.rewriting import find
+
+_SHORTEST_DISTANCE = 8
+_MOST_STATEMENTS = 64
+
+
+def free_independent_work(scheduler: Scheduler, function: func.FuncOp) -> None:
+    """Take as many steps at once as the shortest long dependence allows, and give each cycle of
+    statements its own loop. What is in no cycle then runs in lanes."""
+    for loop in find(function, Loop):
+        if loop.parent is None or is_independent(loop) or not (is_loop(loop) and is_plain(loop)):
+            continue
+        count, size = len(statements(loop.body.block)), size_of(loop, Bounds())
+        # A check stays with its step, so that the first error is the one reported.
+        if size < _SHORTEST_DISTANCE or count > _MOST_STATEMENTS or find(loop, ranges.CheckOp):
+            continue
+        if (stage := free_stage(scheduler, loop)) is not None:
+            with suppress(OverBudget):
+                _free(scheduler, stage, loop, count)
+
+
+def _free(scheduler: Scheduler, stage: str, loop: Loop, count: int) -> None:
+    axis, dependences = name_of(loop), Dependences()
+    distances = _long_distances(loop, dependences.bounds)
+    if count == 1 and not distances:
+        return
+    tied = _most_tied(cycles_in(loop, dependences))
+    for distance in distances[:1]:
+        factor = distance - distance % (32 if distance >= 32 else _SHORTEST_DISTANCE)
+        if (fewer := _most_tied(cycles_in(loop, dependences, Interval(1, factor - 1)))) < tied:
+            outer, inner = (unused(axis + end, names_in(loop)) for end in "oi")
+            split = schedule.SplitOp.of(stage, axis=axis, factor=factor, outer=outer, inner=inner)
+            if scheduler.attempt(split, f"a dependence spans {distance} steps"):
+                axis, tied = inner, fewer
+    if tied < count and not is_independent(loop):
+        scheduler.attempt(schedule.DistributeOp.of(stage, axis=axis))
+
+
+def _most_tied(groups: list[tuple[list[object], bool]]) -> int:
+    return max((len(group) for group, is_cycle in groups if is_cycle), default=0)
+
+
+def _long_distances(loop: Loop, bounds: Bounds) -> list[int]:
+    """Of the dependences with a constant distance, shortest first."""
+    accesses, index, found = shared_accesses(loop), index_of(loop), set[int]()
+    for store, load in clashing((op for op in accesses if not op.results), accesses):
+        stride, apart = store.address.stride(index), (store.address - load.address).constant
+        if stride and apart and _SHORTEST_DISTANCE <= apart // stride < size_of(loop, bounds):
+            found.add(apart // stride)
+    return sorted(found)

@@ -1,0 +1,61 @@
+"""Removes the copies between an array's old value and its new one."""
+
+from xdsl.dialects import func
+
+from idea.dialects import schedule
+from idea.dialects.lanes import predicate_of
+from idea.passes.analysis.accesses import is_inside
+from idea.passes.analysis.bounds import Bounds
+from idea.passes.analysis.presburger import is_index
+from idea.passes.nests.model.loops import slice_of
+from idea.passes.nests.model.stages import stages_in
+from idea.passes.nests.model.subscripts import length_of, stores_of
+from idea.passes.nests.scheduler import Scheduler
+from idea.passes.nests.steps.updates import Copy
+
+_FEWEST_SWAPPED = 64
+"""Elements. Fewer are as quick to copy, and may then stay in registers."""
+
+
+def remove_copies(scheduler: Scheduler, function: func.FuncOp) -> None:
+    """In place if the dependences allow. A chain of copies goes one link at a time."""
+    stages, left = scheduler.stages, stages_in(function)
+
+    def copies() -> list[tuple[str, Copy]]:
+        found = ((name, Copy.of(stages.stores(name)[0])) for name in left if stages.exists(name))
+        return [(name, copy) for name, copy in found if copy is not None]
+
+    while True:
+        left = [name for name, _ in copies()]
+        if not any(
+            [scheduler.attempt(schedule.UpdateOp.of(name, way="in-place")) for name in left]
+        ):  # noqa: C419
+            break
+    for name in left:
+        if stages.exists(name) and (copy := Copy.of(stages.stores(name)[0])) is not None:
+            if _changes_part(copy) and scheduler.attempt(schedule.UpdateOp.of(name, way="changes")):
+                continue
+            if (
+                length_of(copy.source) >= _FEWEST_SWAPPED
+                and copy.target.owner.parent is not copy.nest.parent
+            ):
+                scheduler.attempt(schedule.UpdateOp.of(name, way="swapping"))
+
+
+def _changes_part(copy: Copy) -> bool:
+    """Whether the elements that change are a line, or move from step to step. Otherwise they are
+    most of the array, and swapping touches less."""
+    store, bounds = stores_of(copy.source)[0], Bounds()
+    if not copy.keeps_some(store.value, store):
+        return False
+    for op in slice_of([store.value], copy.users[0]):
+        if op.name == "arith.cmpi":
+            terms = (bounds.form(op.operands[0]) - bounds.form(op.operands[1])).strides
+            own = [term for term in terms if is_inside(term, copy.users[0])]
+            if (
+                own
+                and all(map(is_index, own))
+                and (len(own) < len(terms) or predicate_of(op) == "eq")
+            ):
+                return True
+    return False

@@ -1,0 +1,52 @@
+"""Steps that leave the loops as they are, and say what a later pass is to do with them."""
+
+from xdsl.dialects.builtin import ArrayAttr, IntegerAttr, StringAttr, UnitAttr, i64
+
+from idea.base.diagnostics import Span
+from idea.dialects import collapse
+from idea.passes.nests.model.loops import THREADS, Loop, is_independent, loop_of
+from idea.passes.nests.model.stages import Refused
+from idea.passes.nests.steps.context import Apply, Context
+from idea.passes.remarks import legal
+from idea.passes.vectorize.strategy import REQUEST
+
+
+def keep(context: Context, stage: str) -> Apply:
+    if stage not in context.stages.names:
+        context.stages.stores(stage)
+    return lambda: None
+
+
+def parallel(context: Context, stage: str, axis: str) -> Apply:
+    loop = _independent_loop(context, stage, axis)
+    return lambda: loop.attributes.update({THREADS: UnitAttr()})
+
+
+def vectorize(context: Context, stage: str, axis: str, strategy: str = "auto") -> Apply:
+    is_collapsed = isinstance(loop_of(context.stages.axis(stage, axis)), collapse.ReduceOp)
+    if is_collapsed and strategy == "across":
+        raise Refused(f"'{stage}' collapses '{axis}'", "that is the strategy 'collapse'")
+    if strategy in ("auto", "across") and not is_collapsed:
+        _independent_loop(context, stage, axis)
+    if strategy == "auto":
+        strategy = "collapse" if is_collapsed else "across"
+
+    def apply() -> None:
+        span = context.span or Span("", 0, 0)
+        for store in context.stages.stores(stage):
+            store.attributes[REQUEST] = ArrayAttr(
+                [
+                    *map(StringAttr, (axis, strategy, span.file)),
+                    *(IntegerAttr(n, i64) for n in (span.line, span.column)),
+                ]
+            )
+
+    return apply
+
+
+def _independent_loop(context: Context, stage: str, axis: str) -> Loop:
+    loop = context.plain_loop(stage, axis)
+    if not legal(is_independent(loop), "steps that run at once are independent"):
+        conflict = context.dependences().carried_by(loop)
+        raise context.broken(conflict) if conflict else Refused("its steps share a rolling buffer")
+    return loop
