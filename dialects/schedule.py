@@ -59,7 +59,7 @@ def _attribute(part: str | int | Sequence[str]) -> Attribute:
 
 def _plain(attribute: Any) -> Any:
     if isinstance(attribute, ArrayAttr):
-        return [item.data for item in attribute.data]  # type: ignore[attr-defined]
+        return [item.data for item in attribute.data]
     return attribute.value.data if isinstance(attribute, IntegerAttr) else attribute.data
 
 

@@ -127,7 +127,7 @@ def default_pipeline(
     vectorize: ModulePass | None = None, tile: int | None = None, block: int | None = None
 ) -> list[ModulePass]:
     across = getattr(vectorize, "strategy", None) == "across"
-    options = {
+    options: dict[str, list[object]] = {
         "schedule-blocks": [block],
         "apply-schedule": ["auto", tile],
         "split-phases": [across],

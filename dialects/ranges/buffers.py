@@ -183,7 +183,7 @@ class SlotOp(IRDLOperation):
 
 @irdl_op_definition
 class EitherOp(IRDLOperation):
-    """Selects one of two buffers. While its result is in use, neither is written by another name."""
+    """Selects one of two buffers. While the result is in use, its buffer has no other writer."""
 
     name = "range.either"
     condition = operand_def(i1)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 from xdsl.dialects import scf
 from xdsl.dialects.builtin import i1
@@ -23,7 +23,8 @@ from idea.dialects.lanes import predicate_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds, extent_of, is_integer
 
-Set = Function = Any
+Set: TypeAlias = Any
+Function: TypeAlias = Any
 """An `isl.Set` and an `isl.PwAff`. Importing islpy takes a tenth of a second, so it waits."""
 
 _OPPOSITE = {"eq": "ne", "ne": "eq", "lt": "ge", "ge": "lt", "le": "gt", "gt": "le"}

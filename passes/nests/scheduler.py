@@ -81,10 +81,10 @@ class Scheduler:
 
     def _record(self, step: schedule.Step) -> None:
         last = self.steps[-1] if self.steps else None
-        if isinstance(step, schedule.ComputeWithOp) and isinstance(last, schedule.ComputeWithOp):
-            # Fusing down to an axis includes those outside it.
-            if (last.stage, last.host) == (step.stage, step.host):
-                self.steps.pop()
+        # Fusing down to an axis includes those outside it.
+        are_fusions = isinstance(step, schedule.ComputeWithOp) and type(last) is type(step)
+        if are_fusions and last and {**last.parts, "axis": ""} == {**step.parts, "axis": ""}:
+            self.steps.pop()
         self.steps.append(step)
 
     def whole(self) -> list[schedule.Step]:

@@ -1,10 +1,10 @@
 """What a vectorisation strategy is."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from xdsl.dialects import scf
-from xdsl.dialects.builtin import ArrayAttr, StringAttr
+from xdsl.dialects.builtin import ArrayAttr
 from xdsl.ir import Operation
 
 from idea.base.diagnostics import Span
@@ -49,9 +49,8 @@ def request_of(nest: Operation) -> Request | None:
     users = (use.operation for result in nest.results for use in result.uses)
     for op in (*walk(nest), *users):
         if isinstance(asked := op.attributes.get(REQUEST), ArrayAttr):
-            axis, strategy, file, line, column = (
-                part.data if isinstance(part, StringAttr) else part.value.data
-                for part in asked.data
-            )
+            parts: Any = asked.data
+            axis, strategy, file = (part.data for part in parts[:3])
+            line, column = (part.value.data for part in parts[3:])
             return Request(axis, strategy, Span(file, line, column) if file else None)
     return None

@@ -62,7 +62,7 @@ def _select(
         (write,) = find(body, ranges.WriteOp)
         _splice(b, equation, member)
         if value is None and member and taken is not None:
-            # Any value would do, but this one shows that the arm's reads count only where it is taken.
+            # Any value would do. This shows that the arm's reads count only where it is taken.
             value = b.zero(write.value.type)
         value = (
             write.value if value is None or taken is None else b.select(taken, write.value, value)

@@ -74,9 +74,7 @@ def _tabulate(site: Site, value: SSAValue) -> bool:
         for op in data
         if not op.name.startswith("arith.ext")
     )
-    is_masked = (
-        value.owner.name == "arith.select" and constant_of(value.owner.operands[2]) is not None
-    )  # type: ignore[union-attr]
+    is_masked = ops[-1].name == "arith.select" and constant_of(ops[-1].operands[2]) is not None
     if work <= site.target.cpu.timing.simple or value.type == INDEX or is_masked:
         return False
     fired("part of a term is tabulated")

@@ -53,7 +53,7 @@ def _choice(term: SSAValue) -> _Choice | None:
 
 
 def _key(site: Site, test: SSAValue) -> tuple[SSAValue, Affine] | None:
-    """An axis, and what a test says that it equals. An equality of indices is a matter of domains."""
+    """An axis, and the data that a test says it equals."""
     op = test.owner
     if not isinstance(op, Operation) or op.name != "arith.cmpi" or predicate_of(op) != "eq":
         return None

@@ -97,7 +97,12 @@ class Scans:
         """Past the last window they run over groups that were never made, into totals that are
         never read."""
         site, place, type = self.site, self.place, groups.type
-        extents = [*site.map.extents[:place], blocks, self.group, *site.map.extents[place + 1 :]]
+        extents: list[Index] = [
+            *site.map.extents[:place],
+            blocks,
+            self.group,
+            *site.map.extents[place + 1 :],
+        ]
         names = [*hints(site.axes[:place]), "block", "lane", *hints(site.axes[place + 1 :])]
         with b.map(extents, names) as indices:
             block, lane = indices[place : place + 2]

@@ -6,12 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from xdsl.ir import SSAValue
+from xdsl.ir import Operation, SSAValue
 
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, integer_of
-from idea.dialects.types import is_real
+from idea.dialects.types import INDEX, is_real
 from idea.passes.analysis import costs, effects
 from idea.passes.analysis.bounds import is_integer
 from idea.passes.nests.algebra.scans import Scans, collapse_of
@@ -26,7 +26,7 @@ _STORED = 3.0
 
 class _Slide(NamedTuple):
     axis: SSAValue
-    index: SSAValue
+    offset: SSAValue
     is_forward: bool
 
 
@@ -37,7 +37,7 @@ def share_windows(site: Site) -> list[collapse.ReduceOp] | None:
         return None
     slides = (_slide(site, axis, index) for axis in reversed(site.axes) for index in site.collapsed)
     for slide in filter(None, slides):
-        length, width = site.size(slide.index), site.size(slide.axis)
+        length, width = site.size(slide.offset), site.size(slide.axis)
         others = effects.trips(op, site.bounds) // length
         term = (
             sum(costs.of_arithmetic(o, site.target.cpu) for o in op.body.ops if _is_data(o)) + 0.5
@@ -54,9 +54,8 @@ def share_windows(site: Site) -> list[collapse.ReduceOp] | None:
     return None
 
 
-def _is_data(op: object) -> bool:
-    results = getattr(op, "results", ())
-    return bool(results) and str(results[0].type) != "index"
+def _is_data(op: Operation) -> bool:
+    return any(result.type != INDEX for result in op.results)
 
 
 def _inner(site: Site, axis: SSAValue) -> int:
@@ -86,10 +85,10 @@ def _rewrite(
     site: Site, slide: _Slide, is_long: bool, keeps_order: bool
 ) -> list[collapse.ReduceOp]:
     op, b, place = site.op, Build.before(site.map), site.axes.index(slide.axis)
-    length, (operator,), (result,) = site.size(slide.index), op.operators, op.results
-    others = [index for index in site.collapsed if index is not slide.index]
+    length, (operator,), (result,) = site.size(slide.offset), op.operators, op.results
+    others = [index for index in site.collapsed if index is not slide.offset]
     fired("a window shares its terms")
-    remark(op, NAME, f"neighbours share the terms of the window over '{slide.index.name_hint}'")
+    remark(op, NAME, f"neighbours share the terms of the window over '{slide.offset.name_hint}'")
     extents: list[Index] = list(site.map.extents)
     sizes = [site.size(axis) for axis in site.axes]
     extents[place] = Affine.of(site.map.extents[place]) + (length - 1)
@@ -99,7 +98,7 @@ def _rewrite(
         # The sum of the two indices is all that matters, so one can stay at its far end.
         values = {
             **dict(zip(site.axes, at)),
-            slide.index: b.constant(0 if slide.is_forward else length - 1),
+            slide.offset: b.constant(0 if slide.is_forward else length - 1),
         }
 
         def term(indices: Sequence[SSAValue]) -> SSAValue:
@@ -124,5 +123,5 @@ def _rewrite(
         offset = Affine.of(indices[0]) if slide.is_forward else Affine(length - 1) - indices[0]
         return terms.load(here, [offset + a if a is slide.axis else a for a in site.axes])
 
-    replace(op, [collapse_of(here, operator, [length], hints([slide.index]), result.type, shared)])
+    replace(op, [collapse_of(here, operator, [length], hints([slide.offset]), result.type, shared)])
     return made

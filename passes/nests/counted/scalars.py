@@ -35,9 +35,8 @@ def promote_scalars(body: Block) -> bool:
             for op in around:
                 written.setdefault(op, {})[cell] = None
     _Promoter(cells, written).visit(body, {})
-    for cell in cells:
-        assert isinstance(cell.owner, Operation)
-        erase(cell.owner)
+    for alloc in [op for op in find(body, memref.AllocOp) if op.memref in cells]:
+        erase(alloc)
     return True
 
 

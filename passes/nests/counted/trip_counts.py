@@ -121,8 +121,8 @@ def count_steps(loop: scf.WhileOp) -> scf.ForOp | None:
         values: dict[SSAValue, SSAValue] = {}
         earlier = (op for op in block.ops if op.is_before_in_block(branch) and effects.is_pure(op))
         copy_ops(earlier, b, values)
-        for old, new in values.items():
-            old.replace_uses_with_if(new, lambda use: body.is_ancestor(use.operation))
+        for original, copy in values.items():
+            original.replace_uses_with_if(copy, lambda use: body.is_ancestor(use.operation))
         following = dict(zip(branch.results, splice(body, b)))
         assert block.last_op is not None
         results = [following[result] for result in block.last_op.operands[1:]]  # type: ignore[index]

@@ -29,9 +29,10 @@ def reorder_contractions(scheduler: Scheduler, function: func.FuncOp) -> None:
         if not loops or find(loops[0], collapse.ReduceOp) != [op]:
             continue
         stage = free_stage(scheduler, loops[-1])
-        if stage is not None and op.body.block.args[0] in scheduler.stages.axes(stage):
-            if not _pack_panels(scheduler, stage, op, loops):
-                _stream_rows(scheduler, stage, op, loops)
+        if stage is None or op.body.block.args[0] not in scheduler.stages.axes(stage):
+            continue
+        if not _pack_panels(scheduler, stage, op, loops):
+            _stream_rows(scheduler, stage, op, loops)
 
 
 def _pack_panels(

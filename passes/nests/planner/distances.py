@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from xdsl.dialects import func
+from xdsl.ir import Operation
 
 from idea.dialects import ranges, schedule
 from idea.passes.analysis.bounds import Bounds, Interval
@@ -59,7 +60,7 @@ def _free(scheduler: Scheduler, stage: str, loop: Loop, count: int) -> None:
         scheduler.attempt(schedule.DistributeOp.of(stage, axis=axis))
 
 
-def _most_tied(groups: list[tuple[list[object], bool]]) -> int:
+def _most_tied(groups: list[tuple[list[Operation], bool]]) -> int:
     return max((len(group) for group, is_cycle in groups if is_cycle), default=0)
 
 

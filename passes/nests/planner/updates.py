@@ -27,9 +27,8 @@ def remove_copies(scheduler: Scheduler, function: func.FuncOp) -> None:
 
     while True:
         left = [name for name, _ in copies()]
-        if not any(
-            [scheduler.attempt(schedule.UpdateOp.of(name, way="in-place")) for name in left]
-        ):  # noqa: C419
+        steps = [schedule.UpdateOp.of(name, way="in-place") for name in left]
+        if not sum(map(scheduler.attempt, steps)):
             break
     for name in left:
         if stages.exists(name) and (copy := Copy.of(stages.stores(name)[0])) is not None:

@@ -1,7 +1,7 @@
 """Takes one step of a schedule, checks it against the dependences, and applies it to the loops.
 
 The function for a step changes nothing. It raises `Refused`, or gives the function that applies it.
-A new kind of step is an op in `dialects/schedule.py`, such a function, and a line in the table here.
+A new kind of step is an op in `dialects/schedule.py`, such a function, and a line in `CHECKS`.
 """
 
 from collections.abc import Callable, Mapping
