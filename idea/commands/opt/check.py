@@ -12,6 +12,7 @@ from idea.commands.trials import given_by
 from idea.dialects.module import has_interface
 from idea.driver.compiler import Compiler
 from idea.driver.registry import pipeline_string
+from idea.formats.base import counted
 from idea.inspection.open_sizes import blaming
 from idea.testing.each_pass import EachPass, Finding
 from idea.testing.example import Example
@@ -48,7 +49,8 @@ class Checker:
         if first.example.large:
             say("the interpreter is too slow here, so unoptimised scalar code is the reference")
         if others:
-            say(f"also on other inputs: {'; '.join(map(_sizes, others))}")
+            sizes = "; ".join(dict.fromkeys(map(_sizes, others)))
+            say(f"also on {counted(len(others), 'more trial')}: {sizes}")
         self._each = EachPass(compiler, [first, *others])
         self.module = self._each.module
         self._passes: list[ModulePass] = []
