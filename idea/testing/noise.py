@@ -1,5 +1,6 @@
 """Input data that reaches the edges of its type."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,7 +64,7 @@ def _patches(random: np.random.Generator, shape: Sequence[int], count: int) -> A
     side = 48 if len(shape) == 1 else 24
     runs = [np.cumsum(random.random(size) < 1 / min(side, size / 4 + 1)) for size in shape]
     boxes = [int(run[-1]) + 1 for run in runs]
-    return np.resize(random.permutation(max(np.prod(boxes), count)) % count, boxes)[np.ix_(*runs)]
+    return np.resize(random.permutation(max(math.prod(boxes), count)) % count, boxes)[np.ix_(*runs)]
 
 
 def sprinkled(random: np.random.Generator, reals: Array, specials: Sequence[float]) -> Array:

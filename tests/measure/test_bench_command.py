@@ -115,7 +115,7 @@ def test_a_wrong_result_is_not_timed(bench):
 @pytest.mark.parametrize(
     ("how", "source"),
     [
-        ("drop", "y main(float x[i]) { y[i] = x[i] * 2; }"),
+        ("drop", "y main(stream float x) { y = x * 2; }"),
         ("byte", "y main(stream int x) { y = x / 4; }"),
     ],
 )

@@ -97,7 +97,7 @@ def _cuts(port_of: PortOf, text: str) -> Iterator[Edit]:
 
     def cut(unit: Part, target: syntax.Target) -> str | None:
         port = port_of(_only(text, target.name), target.name)
-        type = port and _TYPES.get(port.dtype.name.removeprefix("u"))
+        type = _TYPES.get(port.dtype.name.removeprefix("u")) if port else None
         if port is None or type is None or opening is None:
             return None
         indices = [
@@ -105,7 +105,7 @@ def _cuts(port_of: PortOf, text: str) -> Iterator[Edit]:
         ]
         sizes = [f"[{index or size}]" for index, size in zip(indices, port.shape)]
         sizes.insert(target.families, target.name)
-        words = ["stream"] * port.stream + ["unsigned"] * (port.dtype.kind == "u") + [type]
+        words = ["stream"] * int(port.stream) + ["unsigned"] * (port.dtype.kind == "u") + [type]
         changes = [(unit.extent, ""), ((opening, opening), f"{' '.join(words)} {''.join(sizes)}, ")]
         # The input now gives these ranges their sizes.
         ranges = (p for p in main.parts if not _variables(p) and _defined(p) & set(indices))

@@ -13,6 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from idea.base.diagnostics import IdeaError, InternalError
 from idea.dialects import packing
 from idea.dialects.ports import Array, Port
@@ -128,7 +130,7 @@ class Fails:
 
 def _halved(array: Array, axes: tuple[int | str, ...], axis: str) -> Array:
     window = (slice(n // 2 + 1 if one == axis else n) for one, n in zip(axes, array.shape))
-    return array[..., *window]
+    return np.asarray(array[tuple(window)])
 
 
 def _without_detail(message: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from idea.frontend.expressions import Binary, Expr, Ternary
+from idea.frontend.expressions import Binary, Expr, Name, Ternary
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.imports import LIBRARY
 from idea.frontend.sources import Sources
@@ -86,7 +86,7 @@ def _simpler_expressions(text: str) -> Iterator[Edit]:
             operand = outline.at_extent(nodes[child])
             is_bare = isinstance(child, Binary | Ternary) and not operand.startswith("(")
             yield partial(spliced, text, [(extent, f"({operand})" if is_bare else operand)])
-        if next(node.children(), None) is not None or isinstance(node, syntax.Name):
+        if next(node.children(), None) is not None or isinstance(node, Name):
             yield partial(spliced, text, [(extent, "1")])
         if (written := outline.at_extent(extent)).startswith("(") and written.endswith(")"):
             yield partial(spliced, text, [(extent, written[1:-1])])
