@@ -11,14 +11,15 @@ from xdsl.ir import Operation, SSAValue
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, Index, integer_of
-from idea.dialects.types import INDEX, is_real
+from idea.dialects.types import is_real
 from idea.passes.analysis import costs, effects
 from idea.passes.analysis.bounds import is_integer
+from idea.passes.analysis.uniformity import dependents
 from idea.passes.nests.algebra.scans import Scans, collapse_of
 from idea.passes.nests.algebra.tables import MOST_ELEMENTS, NAME, Site, Table, hints
 from idea.passes.nests.model.loops import copy_needed, slice_of
 from idea.passes.remarks import fired, legal, remark
-from idea.passes.rewriting import replace
+from idea.passes.rewriting import find, replace
 
 _STORED = 3.0
 """Cycles that it costs to pass a vector through a table."""
@@ -36,12 +37,13 @@ def share_windows(site: Site) -> list[collapse.ReduceOp] | None:
     if len(op.results) != 1 or op.operators[0] in ("sub", "div", "udiv"):
         return None
     slides = (_slide(site, axis, index) for axis in reversed(site.axes) for index in site.collapsed)
+    body = op.body.block
+    data = dependents(body, [load.result for load in find(op, ranges.LoadOp)])
+    makers = (value.owner for value in data if isinstance(value.owner, Operation))
+    term = 0.5 + sum(costs.of_arithmetic(maker, site.target.cpu) for maker in makers)
     for slide in filter(None, slides):
         length, width = site.size(slide.offset), site.size(slide.axis)
         others = effects.trips(op, site.bounds) // length
-        term = (
-            sum(costs.of_arithmetic(o, site.target.cpu) for o in op.body.ops if _is_data(o)) + 0.5
-        )
         keeps_order = site.target.strict_fp and is_real(op.results[0].type)
         may_regroup = not keeps_order or (op.operators[0] in ("max", "min") and others == 1)
         is_long = Scans.pays(length, _inner(site, slide.axis)) and may_regroup
@@ -52,10 +54,6 @@ def share_windows(site: Site) -> list[collapse.ReduceOp] | None:
         if legal(may_regroup or others == 1, "a window's terms can be regrouped"):
             return _rewrite(site, slide, is_long, keeps_order)
     return None
-
-
-def _is_data(op: Operation) -> bool:
-    return any(result.type != INDEX for result in op.results)
 
 
 def _inner(site: Site, axis: SSAValue) -> int:

@@ -72,7 +72,7 @@ def cut_collapse(
     folds: Sequence[Fold],
 ) -> bool:
     """Where its terms must be taken in order, only one piece may have any that count."""
-    b, axis = Build.before(op), op.body.block.args.index(index)  # type: ignore[arg-type]
+    b, axis = Build.before(op), op.body.block.args.index(index)
     made = []
     for start, stop in pieces:
         low = Affine() if start is None else Affine.of(b.arith("maxsi", start, 0))

@@ -30,8 +30,8 @@ from idea.passes.rewriting import move, replace, splice, walk
 from idea.passes.simplify import simplify
 from idea.passes.simplify.forwarding import forward_stores
 
-_MOST_COPIED = 6000
-"""Ops, for each nest. Past that its other conditions stay."""
+_MOST_COPIED, _GROWTH = 3000, 12
+"""Ops for each nest, and for each of its own. Past that its other conditions stay."""
 _PIECE = 100
 """What a piece counts for beside its own ops, since vectorising multiplies them."""
 
@@ -50,7 +50,7 @@ def split_domains(body: Block) -> bool:
             b.insert(scf.YieldOp(*nest.results))
         open_maps(holder)
         simplify(block)
-        _Splitter().visit(block, facts)
+        _Splitter(_MOST_COPIED + _GROWTH * sum(1 for _ in walk(holder))).visit(block, facts)
         close_loops(holder)
         replace(holder, splice(block, b))
     return bool(nests)
@@ -73,7 +73,7 @@ def _tests_an_index(nest: Operation) -> bool:
 
 
 class _Splitter:
-    def __init__(self, room: int = _MOST_COPIED) -> None:
+    def __init__(self, room: int) -> None:
         self.room = room
 
     def visit(self, block: Block, facts: Facts) -> None:

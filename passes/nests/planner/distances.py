@@ -5,21 +5,24 @@ from contextlib import suppress
 from xdsl.dialects import func
 from xdsl.ir import Operation
 
+from idea.base.target import Target
 from idea.dialects import ranges, schedule
 from idea.passes.analysis.bounds import Bounds, Interval
 from idea.passes.analysis.dependences import Dependences, clashing, shared_accesses
 from idea.passes.analysis.presburger import OverBudget
 from idea.passes.nests.model.loops import (
     Loop,
+    free_values,
     index_of,
     is_independent,
     is_loop,
     is_plain,
     size_of,
+    slice_of,
     statements,
 )
 from idea.passes.nests.model.stages import names_in, unused
-from idea.passes.nests.planner.survey import free_stage, name_of
+from idea.passes.nests.planner.survey import free_stage, name_of, work_of
 from idea.passes.nests.scheduler import Scheduler
 from idea.passes.nests.steps.loop_fusion import cycles_in
 from idea.passes.rewriting import find
@@ -48,16 +51,33 @@ def _free(scheduler: Scheduler, stage: str, loop: Loop, count: int) -> None:
     distances = _long_distances(loop, dependences.bounds)
     if count == 1 and not distances:
         return
-    tied = _most_tied(cycles_in(loop, dependences))
+    groups = cycles_in(loop, dependences)
+    pays = _is_worth_parting(groups, loop, scheduler.target)
     for distance in distances[:1]:
         factor = distance - distance % (32 if distance >= 32 else _SHORTEST_DISTANCE)
-        if (fewer := _most_tied(cycles_in(loop, dependences, Interval(1, factor - 1)))) < tied:
+        near = cycles_in(loop, dependences, Interval(1, factor - 1))
+        if _most_tied(near) < _most_tied(groups):
             outer, inner = (unused(axis + end, names_in(loop)) for end in "oi")
             split = schedule.SplitOp.of(stage, axis=axis, factor=factor, outer=outer, inner=inner)
             if scheduler.attempt(split, f"a dependence spans {distance} steps"):
-                axis, tied = inner, fewer
-    if tied < count and not is_independent(loop):
+                axis, pays = inner, len(near) > 1
+    if pays and not is_independent(loop):
         scheduler.attempt(schedule.DistributeOp.of(stage, axis=axis))
+
+
+def _is_worth_parting(
+    groups: list[tuple[list[Operation], bool]], loop: Loop, target: Target
+) -> bool:
+    """A little work costs nothing beside a long cycle, and is better left in registers."""
+    bounds = Bounds()
+
+    def work(group: list[Operation]) -> float:
+        ops = {*group, *slice_of([v for root in group for v in free_values(root)], loop)}
+        return sum(work_of(op, target.cpu, bounds) for op in ops)
+
+    free = sum(work(group) for group, is_cycle in groups if not is_cycle)
+    tied = max((work(group) for group, is_cycle in groups if is_cycle), default=0)
+    return len(groups) > 1 and (2 * free >= tied or _most_tied(groups) == 1)
 
 
 def _most_tied(groups: list[tuple[list[Operation], bool]]) -> int:

@@ -1,9 +1,11 @@
 """Removes the copies between an array's old value and its new one."""
 
 from xdsl.dialects import func
+from xdsl.ir import Operation
 
-from idea.dialects import schedule
+from idea.dialects import ranges, schedule
 from idea.dialects.lanes import predicate_of
+from idea.dialects.variables import ancestors
 from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.presburger import is_index
@@ -18,8 +20,20 @@ _FEWEST_SWAPPED = 64
 
 
 def remove_copies(scheduler: Scheduler, function: func.FuncOp) -> None:
+    """Those in the innermost loops first, since they run most often."""
+    by_depth: dict[int, list[str]] = {}
+    for name in stages_in(function):
+        store = scheduler.stages.stores(name)[0]
+        load = store.value.owner
+        if isinstance(load, ranges.LoadOp) and isinstance(source := load.buffer.owner, Operation):
+            by_depth.setdefault(len([*ancestors(source)]), []).append(name)
+    for depth in sorted(by_depth, reverse=True):
+        _remove(scheduler, by_depth[depth])
+
+
+def _remove(scheduler: Scheduler, left: list[str]) -> None:
     """In place if the dependences allow. A chain of copies goes one link at a time."""
-    stages, left = scheduler.stages, stages_in(function)
+    stages = scheduler.stages
 
     def copies() -> list[tuple[str, Copy]]:
         found = ((name, Copy.of(stages.stores(name)[0])) for name in left if stages.exists(name))

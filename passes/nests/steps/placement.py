@@ -168,8 +168,9 @@ class Placement:
     def _not_yet_made(self, b: Build, window: Window) -> SSAValue:
         index = index_of(self.host)
         earlier = [high.substitute({index: Affine.of(index) - 1}) + 1 for high in window.span.highs]
-        is_first = b.compare("eq", index, self.host.lb)
-        return b.select(is_first, window.span.low(b), Span([], earlier).high(b))
+        # In the first step nothing has been made. A select would have that step peeled.
+        has_begun = b.arith("minui", b.arith("subi", index, self.host.lb), 1)
+        return b.index((Affine.of(has_begun) - 1) * window.size + Span([], earlier).high(b))
 
     def _shrink(
         self, layout: Layout, b: Build, origins: dict[Loop, Affine], rolling: Window | None
