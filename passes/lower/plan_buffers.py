@@ -74,7 +74,13 @@ class PlanBuffers(Pass):
             end += _plan(function, offsets, end, defined)
         # These call each other only before they use their own scratch, so they share one area.
         total = end + max(_plan(function, offsets, end, defined) for function in others)
-        limits.MEMORY.check(total + sum(map(_caller_bytes, interface.slots)), largest)
+        outputs = sum(map(_caller_bytes, interface.slots))
+        remark(
+            largest,
+            self.name,
+            f"a run takes {total:,} bytes of state and scratch, and {outputs:,} of outputs and queues; the largest buffer is this line's",
+        )
+        limits.MEMORY.check(total + outputs, largest)
         set_interface(module, replace(interface, state_bytes=total, scratch_bytes=total - kept))
 
 

@@ -14,7 +14,15 @@ from idea.dialects.module import target_of
 from idea.passes.base import Level, Pass, functions
 from idea.passes.nests.counted import CountLoops
 from idea.passes.nests.model.loops import close_loops, open_maps
-from idea.passes.nests.planner import PLANNERS, contractions, fusion, inlining, placement, unrolling
+from idea.passes.nests.planner import (
+    PLANNERS,
+    contractions,
+    fusion,
+    inlining,
+    jamming,
+    placement,
+    unrolling,
+)
 from idea.passes.nests.planner.tiling import tile_everything
 from idea.passes.nests.scheduler import Planner, Scheduler
 from idea.passes.nests.steps.context import find_independent
@@ -140,5 +148,9 @@ class Tile(Pass):
 
     def run(self, module: ModuleOp) -> None:
         _check_tile(self.size)
-        rules: list[Planner] = [contractions.reorder_contractions, placement.place_producers]
+        rules: list[Planner] = [
+            contractions.reorder_contractions,
+            jamming.jam_light_pairs,
+            placement.place_producers,
+        ]
         schedule_nests(module, [partial(tile_everything, size=self.size)] if self.size else rules)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from xdsl.ir import SSAValue
@@ -22,7 +23,7 @@ from idea.passes.analysis.network import Node
 from idea.passes.rewriting import find
 from idea.passes.schedule.bodies import Bodies, Located, needs_order, space
 from idea.passes.schedule.domains import Domain
-from idea.passes.schedule.memory import Memory
+from idea.passes.schedule.memory import Memory, scratch
 
 _MOST_RUNS = 32
 """A period with more runs than this is driven by a table."""
@@ -89,7 +90,7 @@ class Block:
 
     def read_in_place(self, copy: SSAValue) -> None:
         """From here on, take the tokens from the caller's buffer if it has all their history."""
-        b, storage, (buffer, start) = self.b, self.storage, self.located[copy]
+        b, storage, (buffer, start, _) = self.b, self.storage, self.located[copy]
         if (per_count := storage.reading_places(copy).get(self.domain)) is None:
             return
         offset = b.index(self.total(self.domain, per_count) - self.given_tokens(copy)[0])
@@ -154,7 +155,25 @@ class Block:
         for effects in by_rate.values():
             for earlier, later in itertools.pairwise([*effects, effects[0]]):
                 graph[later].append(earlier)
+        # An array that keeps one token is read in the firing that makes it.
+        for variable in self.updated(self.nodes):
+            graph[self.domains.definer[variable]] += self.storage.readers[variable]
         return graph
+
+    def updated(self, nodes: Sequence[Node]) -> list[SSAValue]:
+        return [v for node in nodes for v in node.writes if self.storage.homes[v].kind == "updated"]
+
+    @contextmanager
+    def updating(self, group: Sequence[Node]) -> Iterator[None]:
+        """Around one firing of a group."""
+        b, variables = self.b, self.updated(group)
+        following = {variable: scratch(b, variable) for variable in variables}
+        for variable in variables:
+            self.located[variable] = self.located[variable]._replace(following=following[variable])
+        yield
+        for variable in variables:
+            with b.map([math.prod(shape_of(variable))]) as (at,):
+                b.store(b.load(following[variable], at), self.located[variable].buffer, at)
 
     def fired(self, node: Node) -> Affine:
         return self.done * self.domains.places[node].repeats
@@ -173,9 +192,12 @@ class Block:
         else:
             # With the other nodes first, effects keep their source order as far as data allow.
             period = dependences.period(sorted(group, key=lambda n: n.has_effects), repeats)
-            with self.b.loop(
-                0, Affine.of(self.count) * (repeats[node] // period.firings[node])
-            ) as turn:
+            with (
+                self.b.loop(
+                    0, Affine.of(self.count) * (repeats[node] // period.firings[node])
+                ) as turn,
+                self.updating(group),
+            ):
                 turn.name_hint = "t"
                 if len(period.runs) > max(_MOST_RUNS, len(group)):
                     self.from_table(period, turn)
@@ -231,7 +253,7 @@ class Block:
         assert isinstance(op, stream.ThinOp)
 
         def place(variable: SSAValue, token: SSAValue) -> tuple[SSAValue, Affine]:
-            buffer, start = self.located[variable]
+            buffer, start, _ = self.located[variable]
             return buffer, (start + token) * math.prod(shape_of(variable))
 
         def step(token: SSAValue, carried: Values) -> Values:

@@ -30,6 +30,8 @@ class Located(NamedTuple):
     buffer: SSAValue
     start: Affine = Affine()
     """Which token of the buffer is the first of this block."""
+    following: SSAValue | None = None
+    """Of an array that is updated: this firing's token. The buffer has the one before."""
 
 
 def needs_order(op: Operation) -> bool:
@@ -103,8 +105,10 @@ class _Copy:
     def address(
         self, variable: SSAValue, token: Affine, indices: Values
     ) -> tuple[SSAValue, Affine]:
-        buffer, start = self.located.get(variable) or Located(self.values[variable])
+        buffer, start, following = self.located.get(variable) or Located(self.values[variable])
         address = start + token
+        if following is not None:
+            buffer, address = following if token == self.firing else buffer, Affine()
         for index, size in zip(indices, shape_of(variable)):
             address = address * size + self.form(index)
         return buffer, address

@@ -22,6 +22,7 @@ from idea.passes.analysis.network import Node, nodes_in
 from idea.passes.rewriting import Definitions, find
 from idea.passes.schedule.domains import Domain, Domains, Place
 from idea.passes.schedule.pacing import copy_of, twin_of
+from idea.passes.schedule.updates import is_updated
 
 _BLOCK_BYTES = 2048
 """Small enough that fetching the next block overlaps with computing this one."""
@@ -32,8 +33,9 @@ _LONGEST_SLIDE = 2048
 
 @dataclass
 class Home:
-    kind: Literal["scratch", "state", "constant", "slot"]
-    """Scratch lasts for one block, and state from block to block."""
+    kind: Literal["scratch", "state", "updated", "constant", "slot"]
+    """Scratch lasts for one block, and state from block to block. So does the one token of an
+    array that is updated."""
     tokens: int = 1
     """Of scratch and state: how many tokens fit, history included."""
     history: int = 0
@@ -229,6 +231,10 @@ class Storage:
             self.homes[variable] = Home("constant" if filled else "state" if lasts else "scratch")
             return
         if variable not in self.domains.definer:
+            return
+        if is_updated(variable, self.readers[variable], self.domains):
+            limits.MEMORY.check(2 * token_bytes(variable), span_of(declaration))
+            self.homes[variable] = Home("updated")
             return
         history, tokens = self.history(variable), self.most_tokens(variable)
         writer, readers = self.domains.writer(variable), self.reading_places(variable)

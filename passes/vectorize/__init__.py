@@ -114,6 +114,9 @@ class Vectorize(Pass):
             remark(nest, "vectorize", f"vectorised: {plans[best].summary}", strategy=best)
             plans[best].apply()
             return True
+        if isinstance(nest, scf.ForOp) and name == "auto" and any(_nests(nest.body.block)):
+            # The nests in it have their own remarks.
+            return False
         reasons = (
             f"{one}: {getattr(o, 'reason', 'scalar code is cheaper')}" for one, o in options.items()
         )

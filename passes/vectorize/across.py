@@ -72,7 +72,10 @@ class RegisterTile:
             self.vectors * self.rows,
         )
         steps = effects.trips(self.op, self.bounds) / size * -(-size // self.lanes)
-        summary = f"{self.lanes} lanes across '{self.index.name_hint or self.index.index}'"
+        *outer, name = (self.index.name_hint or str(self.index.index)).split(".")
+        summary = f"{self.lanes} lanes across '{name}'"
+        if outer:
+            summary += f", joined to '{', '.join(outer)}'"
         if self.vectors * self.rows > 1:
             summary += f", {self.rows} by {self.vectors} vectors at a time"
         return Plan(steps * costs.of_block(self.op.body.block), summary, self.apply)

@@ -22,13 +22,13 @@ from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.dots import dots_for
 from idea.passes.vectorize.memory import shuffle
 from idea.passes.vectorize.phased import Phased
-from idea.passes.vectorize.strategy import Nest, Plan, Refusal
+from idea.passes.vectorize.strategy import Nest, Plan, Refusal, why_sequential
 from idea.passes.vectorize.widen import Copy, Widener
 
 
 def along(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     if isinstance(nest, scf.ForOp):
-        return Refusal("each step needs the one before")
+        return why_sequential(nest)
     cpu = target.cpu
     reduces = [op for op in find(nest, collapse.ReduceOp) if len(find(op, collapse.ReduceOp)) == 1]
     scalar = Costs(cpu, bounds)

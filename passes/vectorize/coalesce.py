@@ -47,7 +47,9 @@ def _join(op: ranges.MapOp, axis: int, size: int) -> ranges.MapOp:
         access.set_address(access.address.without(outer))
     joined = b.insert(ranges.MapOp(extents))
     indices = joined.body.block.args
-    indices[axis].name_hint = op.body.block.args[axis + 1].name_hint
+    indices[axis].name_hint = ".".join(
+        index.name_hint or "d" for index in op.body.block.args[axis : axis + 2]
+    )
     splice(op.body.block, Build(joined.body.block), [*indices[: axis + 1], *indices[axis:]])
     erase(op)
     return joined

@@ -14,7 +14,7 @@ from idea.passes.analysis.accesses import kept_flag
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.uniformity import dependents, obstacle
 from idea.passes.remarks import fired
-from idea.passes.vectorize.strategy import Nest, Plan, Refusal
+from idea.passes.vectorize.strategy import Nest, Plan, Refusal, why_sequential
 from idea.passes.vectorize.widen import Copy, Widener
 
 _LANES = {("avx512", 32): 16, ("avx512", 64): 8, ("avx2", 32): 8}
@@ -23,7 +23,7 @@ _LANES = {("avx512", 32): 16, ("avx512", 64): 8, ("avx2", 32): 8}
 def packing(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     keep = kept_flag(nest)
     if keep is None or not isinstance(nest, scf.ForOp):
-        return Refusal("each step needs the one before")
+        return why_sequential(nest) if isinstance(nest, scf.ForOp) else Refusal("it is not a loop")
     body = nest.body.block
     time, count = body.args
     stores = [op for op in body.ops if isinstance(op, ranges.StoreOp) and count in op.terms]

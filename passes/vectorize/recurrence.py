@@ -36,7 +36,9 @@ _MARGIN = 0.01
 def through_recurrence(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
     found = linear_recurrence(nest)
     if found is None:
-        return Refusal("it is not a linear recurrence with fixed coefficients")
+        return Refusal(
+            f"it is not a linear recurrence with fixed coefficients and an order of at most {HIGHEST_ORDER}"
+        )
     if not legal(not target.strict_fp, "a recurrence may be reordered"):
         return Refusal("strict_fp keeps the order of a recurrence's operations")
     if not legal(found.store.value.type != f64 or found.order <= 2, "it stays accurate"):

@@ -50,7 +50,7 @@ def split_domains(body: Block) -> bool:
             b.insert(scf.YieldOp(*nest.results))
         open_maps(holder)
         simplify(block)
-        _Splitter(_MOST_COPIED + _GROWTH * sum(1 for _ in walk(holder))).visit(block, facts)
+        _Splitter(_MOST_COPIED + _GROWTH * sum(1 for _ in walk(holder))).fold(block, facts)
         close_loops(holder)
         replace(holder, splice(block, b))
     return bool(nests)
@@ -76,26 +76,16 @@ class _Splitter:
     def __init__(self, room: int) -> None:
         self.room = room
 
-    def visit(self, block: Block, facts: Facts) -> None:
-        bounds = Bounds()
-        for op in list(block.ops):
-            if op.regions:
-                self.nested(op, facts)
-                bounds = Bounds()
-            elif op.results and (value := _folded(op, facts, bounds)) is not None:
-                fired("a test is settled by its domain")
-                replace(op, [value])
-
     def nested(self, op: Operation, facts: Facts) -> None:
         bounds = Bounds()
         if isinstance(op, scf.IfOp):
             for region, wanted in zip(op.regions, (True, False)):
                 for block in region.blocks:
-                    self.visit(block, facts.adding(holding(op.cond, wanted, bounds), bounds))
+                    self.fold(block, facts.adding(holding(op.cond, wanted, bounds), bounds))
             return
         if not isinstance(op, collapse.ReduceOp) and not _counts_by_one(op):
             for block in (block for region in op.regions for block in region.blocks):
-                self.visit(block, facts)
+                self.fold(block, facts)
             return
         spaces = list(_spaces(op, facts, bounds))
         lengths = (part for _, start, stop in spaces for part in apart(stop - start - 1, bounds))
@@ -104,20 +94,29 @@ class _Splitter:
             return
         limits = (f for i, start, stop in spaces for f in (Affine.of(i) - start, stop - i - 1))
         inner = facts.adding((part for form in limits for part in apart(form, bounds)), bounds)
-        body = op.regions[0].block
-        _Splitter(0).visit(body, inner)
-        simplify(body)
-        if forward_stores(body):
-            simplify(body)
-        if self.room <= 0:
-            return
-        bounds = Bounds()
-        for index, _, _ in spaces:
-            size = size_of(op, bounds) if isinstance(op, Loop) else bounds.of(index).high + 1
-            cut = choose_cut(op, index, size, inner, bounds)
-            if cut is not None and self.cut(op, index, cut, facts):
+        body, indices = op.regions[0].block, [index for index, _, _ in spaces]
+        if self.room > 0 and any(_cuts(op, indices, inner)):
+            # What holds here may already settle the tests.
+            _Splitter(0).fold(body, inner)
+            if any(self.cut(op, index, cut, facts) for index, cut in _cuts(op, indices, inner)):
                 return
-        self.visit(body, inner)
+        self.fold(body, inner)
+
+    def fold(self, block: Block, facts: Facts) -> None:
+        """Its own values first, since they may settle the conditions of the loops in it."""
+        bounds, is_changed = Bounds(), False
+        for op in list(block.ops):
+            if op.results and not op.regions and (value := _folded(op, facts, bounds)) is not None:
+                fired("a test is settled by its domain")
+                replace(op, [value])
+                is_changed = True
+        if is_changed or not any(op.regions for op in block.ops):
+            _tidy(block)
+        nested = [op for op in block.ops if op.regions]
+        for op in nested:
+            self.nested(op, facts)
+        if any(op.results for op in nested):
+            _tidy(block)
 
     def cut(self, op: Operation, index: SSAValue, cut: Cut, facts: Facts) -> bool:
         b, bounds = Build.before(op), Bounds()
@@ -134,6 +133,20 @@ class _Splitter:
             return True
         assert isinstance(op, collapse.ReduceOp)
         return cut_collapse(op, index, pieces, folds)
+
+
+def _tidy(block: Block) -> None:
+    simplify(block)
+    if forward_stores(block):
+        simplify(block)
+
+
+def _cuts(op: Operation, indices: list[SSAValue], facts: Facts) -> Iterator[tuple[SSAValue, Cut]]:
+    bounds = Bounds()
+    for index in indices:
+        size = size_of(op, bounds) if isinstance(op, Loop) else bounds.of(index).high + 1
+        if (cut := choose_cut(op, index, size, facts, bounds)) is not None:
+            yield index, cut
 
 
 def _counts_by_one(op: Operation) -> bool:

@@ -13,6 +13,7 @@ from idea.passes.nests.planner import (
     distances,
     fusion,
     inlining,
+    jamming,
     placement,
     unrolling,
     updates,
@@ -32,6 +33,7 @@ RULES: tuple[Planner, ...] = (
     fusion.fuse_recurrences,
     # A nest's own order comes first, since producers are placed in its loops.
     contractions.reorder_contractions,
+    jamming.jam_light_pairs,
     placement.place_producers,
 )
 

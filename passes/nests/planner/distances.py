@@ -29,6 +29,8 @@ from idea.passes.rewriting import find
 
 _SHORTEST_DISTANCE = 8
 _MOST_STATEMENTS = 64
+_HIDDEN_WORK = 24
+"""Cycles that the latency of a recurrence hides."""
 
 
 def free_independent_work(scheduler: Scheduler, function: func.FuncOp) -> None:
@@ -77,7 +79,7 @@ def _is_worth_parting(
 
     free = sum(work(group) for group, is_cycle in groups if not is_cycle)
     tied = max((work(group) for group, is_cycle in groups if is_cycle), default=0)
-    return len(groups) > 1 and (2 * free >= tied or _most_tied(groups) == 1)
+    return len(groups) > 1 and (free >= max(tied, _HIDDEN_WORK) or _most_tied(groups) == 1)
 
 
 def _most_tied(groups: list[tuple[list[Operation], bool]]) -> int:

@@ -22,6 +22,8 @@ _LONG_ROW = 2048
 """Bytes. Shorter rows are taken a strip at a time, and longer ones roll through a buffer."""
 _ROWS_FOR_A_THREAD = 128
 _MOST_REMADE = 1.3
+_MOST_ROLLING = 12
+"""Rows. Each stage of a chain keeps those that all the later ones need to start a strip."""
 
 
 class _Host:
@@ -29,6 +31,8 @@ class _Host:
 
     def __init__(self, stage: str, loop: Loop, keeper: Loop | None = None) -> None:
         self.stage, self.loop, self.keeper = stage, loop, keeper
+        self.bytes = 0
+        """That the producers in it keep."""
 
 
 def place_producers(scheduler: Scheduler, function: func.FuncOp) -> None:
@@ -67,6 +71,11 @@ def _place(scheduler: Scheduler, nest: Loop, hosts: dict[Operation, _Host]) -> N
             stage, f"made whole: in its reader's loop it would be made {remade:.1f} times"
         )
         return
+    is_full = host.bytes + placement.bytes > cpu.timing.l2_bytes // 2
+    if is_full and rolling and rolling.size > _MOST_ROLLING:
+        scheduler.note(stage, "made whole: with its readers' rows, its own would outgrow the cache")
+        return
+    host.bytes += placement.bytes
     rolls = {"keeper": host.stage, "level": name_of(host.keeper)} if rolling and host.keeper else {}
     step = schedule.ComputeAtOp.of(stage, host=host.stage, axis=name_of(host.loop), **rolls)
     scheduler.attempt(step, f"it then takes {placement.bytes:,} bytes")

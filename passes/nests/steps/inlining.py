@@ -20,6 +20,7 @@ from idea.passes.nests.model.subscripts import (
     all_subscripts,
     dimensions,
     is_scratch,
+    length_of,
     loads_of,
     stores_of,
 )
@@ -73,7 +74,8 @@ class Definition:
             passed.append(op)
             readers.discard(op)
             op = op.next_op
-        is_covered = all(
+        is_whole = self.base == Affine() and size == length_of(self.store.buffer)
+        is_covered = is_whole or all(
             bounds.of_form(load.address - self.base).within(0, size - 1) for load in self.loads
         )
         if not legal(is_covered and not readers, "only what was just made is read"):

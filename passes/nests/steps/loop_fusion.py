@@ -52,6 +52,7 @@ def compute_with(context: Context, stage: str, host: str, axis: str) -> Apply:
         elif theirs is target:
             for buffer in {op.buffer for op in find(target, ranges.StoreOp)}:
                 remove_if_unread(buffer)
+            remove_dead(target.body.block)
 
     return apply
 

@@ -12,6 +12,7 @@ from xdsl.ir import Operation, SSAValue
 from idea.dialects import ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build
+from idea.dialects.types import INDEX
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.dependences import shared_accesses, two_runs
 from idea.passes.analysis.presburger import Solver
@@ -189,7 +190,10 @@ class Placement:
                 else:
                     part -= starts.get(number, Affine())
                 address = address * size + part
-            access.set_address(address * layout.rest + rest)
+            address = address * layout.rest + rest
+            access.set_address(
+                address.substitute({t: here.resize(t, INDEX) for t in address.strides})
+            )
         old.replace_all_uses_with(buffer)
         assert isinstance(old.owner, Operation) and isinstance(buffer.owner, Operation)
         buffer.owner.location = old.owner.location
