@@ -13,7 +13,7 @@ from idea.passes.nests.model.loops import slice_of
 from idea.passes.nests.model.stages import stages_in
 from idea.passes.nests.model.subscripts import length_of, stores_of
 from idea.passes.nests.scheduler import Scheduler
-from idea.passes.nests.steps.updates import Copy
+from idea.passes.nests.steps.updates.copies import Copy
 
 _FEWEST_SWAPPED = 64
 """Elements. Fewer are as quick to copy, and may then stay in registers."""
