@@ -10,6 +10,8 @@ from idea.base.target import Target
 from idea.dialects.abi import Interface
 
 _TARGET, _INTERFACE = "idea.target", "idea.interface"
+ERRORS_IN_ORDER = "idea.errors_in_order"
+"""Marks a module that must report the first of its run errors, and not just any that is due."""
 
 
 def target_of(module: ModuleOp) -> Target:

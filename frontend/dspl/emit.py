@@ -4,12 +4,13 @@ A numeric variable is a local array of that equation. It is copied from an optio
 start, and to an output at the end. `elide-copies` removes the copies that are not needed.
 """
 
-from xdsl.dialects.builtin import ModuleOp
+from xdsl.dialects.builtin import ModuleOp, UnitAttr
 from xdsl.ir import SSAValue
 
 from idea.dialects import stream
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
+from idea.dialects.module import ERRORS_IN_ORDER
 from idea.frontend.dspl import syntax
 from idea.frontend.dspl.check import Facts
 from idea.frontend.dspl.emit_expressions import Expressions
@@ -42,7 +43,7 @@ def emit(block: syntax.Block, facts: Facts) -> ModuleOp:
     for name, result in results.items():
         b.location = location_of(facts.variables[name].span)
         emitter.arrays.copy(emitter.memory[name], result, facts.variables[name].type.shape)
-    return ModuleOp([program])
+    return ModuleOp([program], {ERRORS_IN_ORDER: UnitAttr()})
 
 
 class _Statements(Expressions):

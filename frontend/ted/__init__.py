@@ -5,12 +5,13 @@ Source text goes in, and source-level IR comes out. Ted's grammar, types and con
 
 from collections.abc import Mapping
 
-from xdsl.dialects.builtin import ModuleOp, i64
+from xdsl.dialects.builtin import ModuleOp, UnitAttr, i64
 
 from idea.base.diagnostics import CompileError, OptionError, did_you_mean
 from idea.dialects import stream, timed
 from idea.dialects.builder import Build
 from idea.dialects.locations import location_of
+from idea.dialects.module import ERRORS_IN_ORDER
 from idea.frontend.expressions import Expr, Member, Name, Subscript
 from idea.frontend.settings import HOLD, Settings
 from idea.frontend.sources import Sources
@@ -69,7 +70,7 @@ def translate(file: str, sources: Sources, settings: Settings) -> ModuleOp:
     b.insert(top.design.op)
     for module in others:
         elaborate(module).design.finish()
-    return ModuleOp([program])
+    return ModuleOp([program], {ERRORS_IN_ORDER: UnitAttr()})
 
 
 def _top(modules: Mapping[str, syntax.Module], name: str | None) -> syntax.Module:

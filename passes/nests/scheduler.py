@@ -11,11 +11,10 @@ from idea.dialects.locations import span_of
 from idea.passes.analysis.presburger import OverBudget
 from idea.passes.nests.model.stages import Refused, Stages
 from idea.passes.nests.steps import CHECKS
-from idea.passes.nests.steps.context import Context
+from idea.passes.nests.steps.context import OVER_BUDGET, Context
 from idea.passes.remarks import remark
 
 SOURCE = "schedule"
-_OVER_BUDGET = "the analysis of its dependences went past its limit"
 
 
 class Scheduler:
@@ -69,8 +68,10 @@ class Scheduler:
             try:
                 CHECKS[type(step)](context, **step.parts)()
             except OverBudget:
-                raise Refused(_OVER_BUDGET) from None
+                raise Refused(OVER_BUDGET) from None
         except Refused as refused:
+            if refused.part is not None:
+                self._record(refused.part)
             if not explains:
                 remark(span, SOURCE, f"cannot {step.text}: {refused.message}", done=False)
             return refused

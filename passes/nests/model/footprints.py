@@ -10,21 +10,30 @@ from xdsl.ir import Block, Operation, SSAValue
 
 from idea.dialects import ranges
 from idea.dialects.builder import Build
+from idea.dialects.module import ERRORS_IN_ORDER
 from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import names_for
 from idea.passes.nests.model.loops import free_values
-from idea.passes.rewriting import move, walk
+from idea.passes.rewriting import find, move, walk
+
+
+def ordered_checks(root: Operation) -> list[ranges.CheckOp]:
+    """Those that may not pass each other, since the language reports the first error."""
+    module = root.get_toplevel_object()
+    is_ordered = isinstance(module, Operation) and ERRORS_IN_ORDER in module.attributes
+    return find(root, ranges.CheckOp) if is_ordered else []
 
 
 class Footprint:
     def __init__(self, ops: Iterable[Operation]) -> None:
         self.used, self.written = set[SSAValue](), set[SSAValue]()
-        self.is_opaque, self.size = False, 0
+        self.is_opaque, self.can_fail_first, self.size = False, False, 0
         for op in (inner for root in ops for inner in walk(root)):
             self.size += 1
             if op.name.startswith(("arith.", "math.")):
                 continue
             self.is_opaque |= effects.is_opaque(op)
+            self.can_fail_first |= isinstance(op, ranges.CheckOp) and bool(ordered_checks(op))
             buffers = (v for v in op.operands if isinstance(v.type, MemRefType))
             names = {name for buffer in buffers for name in names_for(buffer)}
             self.used |= names
@@ -33,6 +42,8 @@ class Footprint:
 
     def meets(self, other: Footprint) -> bool:
         """Whether the order of the two can matter."""
+        if self.can_fail_first and other.can_fail_first:
+            return True
         if self.is_opaque or other.is_opaque:
             return bool(self.used or self.is_opaque) and bool(other.used or other.is_opaque)
         return not (self.written.isdisjoint(other.used) and self.used.isdisjoint(other.written))

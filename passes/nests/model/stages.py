@@ -10,7 +10,7 @@ from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import Block, Operation, SSAValue
 
 from idea.base.diagnostics import did_you_mean
-from idea.dialects import collapse, ranges
+from idea.dialects import collapse, ranges, schedule
 from idea.dialects.affine import Affine
 from idea.dialects.types import INDEX, buffer_element
 from idea.passes.analysis.accesses import is_inside
@@ -21,7 +21,10 @@ _STAGE = "stage"
 
 
 class Refused(Exception):
-    """A step cannot be taken. Nothing has been changed."""
+    """A step cannot be taken. Nothing has been changed, unless there is a `part`."""
+
+    part: schedule.Step | None = None
+    """The lesser step that has been taken on the way."""
 
     def __init__(self, message: str, hint: str | None = None) -> None:
         super().__init__(message)

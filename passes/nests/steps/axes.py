@@ -9,6 +9,7 @@ from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.dependences import shared_accesses
 from idea.passes.analysis.presburger import sides
+from idea.passes.nests.model.footprints import ordered_checks
 from idea.passes.nests.model.loops import (
     THREADS,
     Loop,
@@ -73,7 +74,8 @@ def split(
         length = Affine.of(loop.ub) - start if size is None else Affine(size)
         tiles = b.arith("divsi", b.index(length + (factor - 1)), factor)
         tiles_if_known = tiles if size is None else -(-size // factor)
-        with new_loop(b, 0, tiles_if_known, outer, independent=is_independent(loop)) as tile:
+        is_free = is_independent(loop) and not ordered_checks(loop)
+        with new_loop(b, 0, tiles_if_known, outer, independent=is_free) as tile:
             first, count = Affine.of(tile) * factor, b.constant(factor)
             if tail == "shifted" and size is not None and not is_whole:
                 first = Affine.of(b.arith("minsi", b.index(first), size - factor))

@@ -27,7 +27,7 @@ from idea.passes.nests.model.loops import (
 )
 from idea.passes.nests.model.stages import Refused
 from idea.passes.nests.model.subscripts import load_as, new_buffer, store_as
-from idea.passes.nests.steps.context import Apply, Context
+from idea.passes.nests.steps.context import Apply, Context, require_no_ordered_checks
 from idea.passes.remarks import legal
 from idea.passes.rewriting import copy_ops, replace, walk
 from idea.passes.simplify import simplify
@@ -84,6 +84,7 @@ def accumulate(context: Context, stage: str, axis: str, total: str) -> Apply:
         raise Refused("the collapse is not directly inside a loop of independent steps")
     if context.stages.fresh(total) != total:
         raise Refused(f"there is already a stage '{total}'", f"try '{context.stages.fresh(total)}'")
+    require_no_ordered_checks(loops[0])
     stored_first = (s for s in statements(op.parent) if s.is_before_in_block(op))
     if not legal(all(isinstance(s, ranges.CheckOp) for s in stored_first), "no store comes first"):
         raise Refused("the collapse comes after a store in its loop")

@@ -1,7 +1,6 @@
 """What every step is checked and applied with."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -12,6 +11,7 @@ from idea.dialects.affine import Affine
 from idea.dialects.builder import integer_of
 from idea.passes.analysis.dependences import Access, Conflict, Dependences
 from idea.passes.analysis.presburger import OverBudget
+from idea.passes.nests.model.footprints import ordered_checks
 from idea.passes.nests.model.loops import (
     Loop,
     is_independent,
@@ -22,11 +22,13 @@ from idea.passes.nests.model.loops import (
     slice_of,
 )
 from idea.passes.nests.model.stages import Refused, Stages, names_in, own_address, stage_of
+from idea.passes.remarks import legal, remark
 from idea.passes.rewriting import find
 from idea.passes.simplify import simplify
 from idea.passes.simplify.forwarding import forward_stores
 
 Apply = Callable[[], None]
+OVER_BUDGET = "the analysis of its dependences went past its limit"
 
 
 @dataclass
@@ -82,8 +84,19 @@ def find_independent(root: Operation) -> None:
     dependences = Dependences()
     for loop in find(root, Loop):
         if is_loop(loop) and not is_independent(loop) and is_plain(loop):
-            with suppress(OverBudget):
+            # Lanes keep the order of the checks in the innermost loop only.
+            if any(check.parent_op() is not loop for check in ordered_checks(loop)):
+                continue
+            try:
                 set_independent(loop, dependences.carried_by(loop) is None)
+            except OverBudget:
+                remark(loop, "schedule", f"a loop stays sequential: {OVER_BUDGET}", done=False)
+
+
+def require_no_ordered_checks(*nests: Operation) -> None:
+    """Of a step that mixes the runs of these nests, or of one nest among themselves."""
+    if not legal(not all(map(ordered_checks, nests)), "the first run error stays the first"):
+        raise Refused("it could change which run error comes first")
 
 
 def tidy(block: Block | None) -> None:

@@ -4,7 +4,7 @@ from xdsl.dialects import memref
 from xdsl.ir import Operation
 
 from idea.base import graphs
-from idea.dialects import ranges
+from idea.dialects import ranges, schedule
 from idea.dialects.builder import Build, integer_of
 from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds, Interval
@@ -30,7 +30,12 @@ from idea.passes.nests.model.loops import (
     statements,
 )
 from idea.passes.nests.model.stages import Refused
-from idea.passes.nests.steps.context import Apply, Context, find_independent
+from idea.passes.nests.steps.context import (
+    Apply,
+    Context,
+    find_independent,
+    require_no_ordered_checks,
+)
 from idea.passes.remarks import legal
 from idea.passes.rewriting import erase, find, move, splice, walk
 from idea.passes.simplify import remove_dead
@@ -48,13 +53,23 @@ def compute_with(context: Context, stage: str, host: str, axis: str) -> Apply:
     def apply() -> None:
         join()
         if not target.is_ancestor(store) and store.parent is not None:
-            compute_with(context, stage, host, axis)()
+            try:
+                compute_with(context, stage, host, axis)()
+            except Refused as refused:
+                if refused.part is None:
+                    joined = theirs.regions[0].block.args[0].name_hint
+                    refused.part = schedule.ComputeWithOp.of(stage, host=host, axis=joined)
+                    _remove_unread(theirs)
+                raise
         elif theirs is target:
-            for buffer in {op.buffer for op in find(target, ranges.StoreOp)}:
-                remove_if_unread(buffer)
-            remove_dead(target.body.block)
+            _remove_unread(target)
 
     return apply
+
+
+def _remove_unread(loop: Operation) -> None:
+    for buffer in {op.buffer for op in find(loop, ranges.StoreOp)}:
+        remove_if_unread(buffer)
 
 
 def fusion(dependences: Dependences, context: Context, own: Operation, host: Operation) -> Apply:
@@ -64,6 +79,7 @@ def fusion(dependences: Dependences, context: Context, own: Operation, host: Ope
         raise Refused("their ranges differ")
     if not (is_plain(own) and is_plain(host)):
         raise Refused("one of the loops has effects")
+    require_no_ordered_checks(own, host)
     earlier, later = (own, host) if own.is_before_in_block(host) else (host, own)
     rises = footprints.can_rise(later, earlier)
     if not legal(rises or footprints.can_sink(earlier, later), "nothing between the loops matters"):
@@ -142,6 +158,7 @@ def cycles_in(
 
 def distribute(context: Context, stage: str, axis: str) -> Apply:
     loop = context.plain_loop(stage, axis)
+    require_no_ordered_checks(loop)
     groups = [group for group, _ in cycles_in(loop, Dependences())]
     if not legal(len(groups) > 1, "a cycle stays in one loop"):
         raise Refused("all the statements of this loop depend on each other in a cycle")

@@ -6,7 +6,7 @@ from idea.base.diagnostics import Span
 from idea.dialects import collapse
 from idea.passes.nests.model.loops import THREADS, Loop, is_independent, loop_of
 from idea.passes.nests.model.stages import Refused
-from idea.passes.nests.steps.context import Apply, Context
+from idea.passes.nests.steps.context import Apply, Context, require_no_ordered_checks
 from idea.passes.remarks import legal
 from idea.passes.vectorize.strategy import REQUEST
 
@@ -47,6 +47,7 @@ def vectorize(context: Context, stage: str, axis: str, strategy: str = "auto") -
 def _independent_loop(context: Context, stage: str, axis: str) -> Loop:
     loop = context.plain_loop(stage, axis)
     if not legal(is_independent(loop), "steps that run at once are independent"):
-        conflict = context.dependences().carried_by(loop)
+        if (conflict := context.dependences().carried_by(loop)) is None:
+            require_no_ordered_checks(loop)
         raise context.broken(conflict) if conflict else Refused("its steps share a rolling buffer")
     return loop

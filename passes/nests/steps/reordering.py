@@ -37,7 +37,12 @@ from idea.passes.nests.model.loops import (
 )
 from idea.passes.nests.model.regions import Regions
 from idea.passes.nests.model.stages import Refused
-from idea.passes.nests.steps.context import Apply, Context, find_independent
+from idea.passes.nests.steps.context import (
+    Apply,
+    Context,
+    find_independent,
+    require_no_ordered_checks,
+)
 from idea.passes.remarks import legal
 from idea.passes.rewriting import copy_ops, erase
 from idea.passes.simplify import simplify
@@ -54,6 +59,7 @@ def reorder(context: Context, stage: str, axes: Sequence[str]) -> Apply:
     old = old[: max(map(old.index, named)) + 1]
     wanted = iter(named)
     new = [next(wanted) if loop in named else loop for loop in old]
+    require_no_ordered_checks(old[0])
     beside = {
         op.buffer for loop in old[:-1] for op in loop.body.ops if isinstance(op, ranges.LoadOp)
     }
