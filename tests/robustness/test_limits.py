@@ -16,6 +16,7 @@ from idea.frontend.mlir_limits import check_text
 from idea.frontend.sources import Sources
 from idea.frontend.ted.parser import Parser as TedParser
 from idea.frontend.ted.sizes import Sizes
+from idea.passes.remarks import collecting
 
 HEADROOM_BYTES = 512 << 20
 LOWERED = {
@@ -191,7 +192,32 @@ def test_past_a_limit(name, monkeypatch):
 
 def test_every_limit_is_tried():
     known = {name for name, value in vars(limits).items() if isinstance(value, limits.Limit)}
-    assert known == {limit for limit, _, _ in PAST.values()} | {"IMPORT_DEPTH"}
+    assert known == {limit for limit, _, _ in PAST.values()} | {"IMPORT_DEPTH", "ANALYSIS"}
+
+
+@pytest.fixture
+def no_analysis(monkeypatch):
+    monkeypatch.setattr(limits, "ANALYSIS", replace(limits.ANALYSIS, most=1))
+
+
+def test_a_recurrence_past_the_analysis(no_analysis):
+    program = idea.compile(main("y[i] = x[i] + (i > 0 ? y[i - 1] : 0);", "int x[i]"))
+    with pytest.raises(idea.CompileError, match=r"'y'.*went past its limit") as raised:
+        program(np.arange(20))
+    assert (raised.value.kind, raised.value.line) == ("causality", 2)
+
+
+def test_an_optimisation_past_the_analysis(no_analysis):
+    body = "for (k = 0, y[i] = x[i]; k < 9; k = k + 1) { y[i] = i % 2 ? y[i] + y[i - 1] : y[i]; }"
+    text, x = main(body, "int x[i]"), np.arange(20)
+    with collecting() as remarks:
+        np.testing.assert_array_equal(
+            idea.compile(text)(x), idea.compile(text, backend="interp")(x)
+        )
+    (skipped,) = {r.message for r in remarks if re.match("cannot update.*limit", r.message)}
+    with pytest.raises(idea.CompileError, match="past its limit") as raised:
+        idea.compile(text, schedule=skipped.removeprefix("cannot ").partition(":")[0])(x)
+    assert (raised.value.kind, raised.value.line) == ("schedule", 1)
 
 
 def test_imports_too_deep(tmp_path):
