@@ -17,10 +17,12 @@ from idea.base.diagnostics import CompileError
 from idea.dialects import ranges, schedule
 from idea.driver.cached_compiler import compiler_of
 from idea.passes.analysis.bounds import Bounds
+from idea.passes.base import functions
 from idea.passes.nests.apply_schedule import ApplySchedule, schedule_nests
 from idea.passes.nests.model.loops import index_of, loops_around
 from idea.passes.nests.model.stages import Stages, stages_in, variable_of
 from idea.passes.nests.model.subscripts import loads_of
+from idea.passes.nests.planner import RULES
 from idea.passes.nests.scheduler import Scheduler
 from idea.passes.rewriting import find
 from idea.testing.example import Example
@@ -64,14 +66,22 @@ class _Drawing(ModulePass):
     attempts: list[Attempt] = field(default_factory=list)
 
     def apply(self, ctx: Context, op: ModuleOp) -> None:
-        schedule_nests(op, [self._plan])
+        # Some of the planner's rules go first, and leave nests that few random steps would reach.
+        rules = [rule for rule in RULES if self.random.randrange(2)] * self.random.randrange(2)
+        last = list(functions(op))[-1]
 
-    def _plan(self, scheduler: Scheduler, _: func.FuncOp) -> None:
-        if self.attempts:
-            return
+        def draw(scheduler: Scheduler, function: func.FuncOp) -> None:
+            if function is last:
+                self._draw(scheduler)
+
+        schedule_nests(op, [*rules, draw])
+
+    def _draw(self, scheduler: Scheduler) -> None:
+        self.attempts.extend(Attempt(type(step), step.text, None) for step in scheduler.steps)
         for kind in self.random.choices(_KINDS, k=self.kinds):
             names = _Names(scheduler.stages, self.random, len(self.attempts))
-            steps = (names.step(kind) for _ in range(_TRIES))
+            latest = [step.stage.data for step in scheduler.steps[-2:]]
+            steps = (names.step(kind, latest) for _ in range(_TRIES))
             for step in {step.text: step for step in steps if step is not None}.values():
                 if self._take(scheduler, step):
                     break
@@ -95,12 +105,12 @@ class _Names:
     number: int
     """It makes new names differ from the earlier ones."""
 
-    def step(self, kind: type[schedule.Step]) -> schedule.Step | None:
-        """None if the stage that is drawn has too few axes."""
+    def step(self, kind: type[schedule.Step], latest: list[str]) -> schedule.Step | None:
+        """Often of the `latest` stages, so that steps pile up. None if a stage has no axis."""
         pick, new = self.random.choice, self.number
         if not (stored := [name for name in self.stages.names if self.stages.exists(name)]):
             return None
-        stage = pick(stored)
+        stage = pick(stored + [name for name in latest if name in stored] * (len(stored) // 2))
         host = pick(self._readers(stage) * 8 + stored)
         axes, loops, hosts = self._axes(stage), self._loops(stage), self._loops(host)
         if not axes or not hosts:

@@ -170,6 +170,7 @@ def counted_loop(sheet: Sheet) -> str:
     body = sheet.pick(
         f"a[i][j] = {condition} ? {one} + {other} : a[i][j];",
         f"a[i][j] = {condition} ? a[i][j] : a[i][j] * 3 + x[k][j];",
+        f"a[i][j] = a[i][j] + a[i][{sheet.pick('0', 'k')}];",
         f"a[i][j] = i == k ? {one} + s : a[i][j];",
         "a[i][j] = i > k ? a[i][j] - a[i][k] * a[k][j] : a[i][j];",
         f"a[i][j] = {one} - {_shifted(sheet, 'a', sheet.pick(-1, 0, 1), sheet.pick(-1, 1))};",

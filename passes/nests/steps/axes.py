@@ -9,7 +9,7 @@ from idea.passes.analysis.accesses import is_inside
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.dependences import shared_accesses
 from idea.passes.analysis.presburger import sides
-from idea.passes.nests.model.footprints import ordered_checks
+from idea.passes.nests.model.footprints import ordered_checks, stays_unwritten
 from idea.passes.nests.model.loops import (
     THREADS,
     Loop,
@@ -100,8 +100,9 @@ def fuse(context: Context, stage: str, outer: str, inner: str, axis: str) -> App
     if not size or any(is_inside(v, first) and Bounds().form(v).strides for v in second.operands):
         raise Refused(f"the size of '{inner}' is not a constant")
     require_new_names(first, axis)
-    if any(isinstance(op, ranges.LoadOp) for op in first.body.ops) and not is_independent(second):
-        raise Refused(f"the loop over '{outer}' reads memory between the loops over '{inner}'")
+    beside = {op.buffer for op in first.body.ops if isinstance(op, ranges.LoadOp)}
+    if not stays_unwritten(beside, [second]):
+        raise Refused("a value that is read between these loops changes inside them")
 
     def apply() -> None:
         b, both = Build.before(first), is_independent(first) and is_independent(second)

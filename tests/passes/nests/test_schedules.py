@@ -107,6 +107,14 @@ def test_a_refused_fusion_shows_the_element_that_is_not_yet_made():
     assert r in range(19) and c in range(33) and needed == [r + 1, c]
 
 
+@pytest.mark.parametrize("step", ["fuse a@2.r, c into n", "reorder a@2 as c, r"])
+def test_a_load_in_front_of_a_loop_cannot_move_into_one_that_overwrites_it(step):
+    source = """a main(int x[r][c]) {
+        for (k = 0, a[r][c] = x[r][c]; k < 5; k = k + 1) { a[r][c] = a[r][c] + a[r][0]; } }"""
+    error = refusal(source, f"update a@3 in-place\n{step}", X)
+    assert error.line == 2 and "changes inside them" in error.message
+
+
 def test_a_schedule_may_be_a_file_and_its_steps_come_first(tmp_path):
     text = "split y.r by 8 into ro, ri\nparallel y.ro\ncompute a at y.ri store at y.ro\n"
     (path := tmp_path / "blur.schedule").write_text(text)
