@@ -78,7 +78,8 @@ class PlanBuffers(Pass):
         remark(
             largest,
             self.name,
-            f"a run takes {total:,} bytes of state and scratch, and {outputs:,} of outputs and queues; the largest buffer is this line's",
+            f"a run takes {total:,} bytes of state and scratch, and {outputs:,} of outputs and"
+            " queues; the largest buffer is this line's",
         )
         limits.MEMORY.check(total + outputs, largest)
         set_interface(module, replace(interface, state_bytes=total, scratch_bytes=total - kept))

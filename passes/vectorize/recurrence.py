@@ -37,7 +37,7 @@ def through_recurrence(nest: Nest, target: Target, bounds: Bounds) -> Plan | Ref
     found = linear_recurrence(nest)
     if found is None:
         return Refusal(
-            f"it is not a linear recurrence with fixed coefficients and an order of at most {HIGHEST_ORDER}"
+            f"it is not a linear recurrence with fixed coefficients, up to order {HIGHEST_ORDER}"
         )
     if not legal(not target.strict_fp, "a recurrence may be reordered"):
         return Refusal("strict_fp keeps the order of a recurrence's operations")
