@@ -9,8 +9,11 @@ from collections import Counter
 from random import Random
 
 import pytest
+from near_misses import NEAR_MISSES
 
+import idea
 from idea.base.target import host_cpus
+from idea.driver.cached_compiler import compiler_of
 from idea.passes.remarks import counting
 from idea.testing import assert_equivalent, coverage, workload
 from idea.testing.observation import Recorder
@@ -63,6 +66,12 @@ def test_every_rewrite_fires_and_every_check_refuses(counts):
             for example, options in cases(kind):
                 Recorder(example, strict_fp=not example.exact, **options).build(pulled=False)
         reached += found
+    # The planner never asks for some steps that a user may.
+    with counting() as found:
+        for source, schedule, _ in NEAR_MISSES.values():
+            with pytest.raises(idea.CompileError):
+                compiler_of(idea.compile(source, schedule=schedule)).lowered({}, {})
+    reached += found
     sites = coverage.declared()
     assert sites and set(reached) <= set(sites)
     assert [coverage.title(site) for site in sites if not reached[site]] == []

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from random import Random
 
 from idea.testing.example import Example
-from idea.testing.workloads import arrays, filters, images, integers, nests, updates
+from idea.testing.workloads import algebra, arrays, filters, images, integers, nests, updates
 from idea.testing.workloads.sheet import Sheet
 
 WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
@@ -28,6 +28,8 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(updates.array_recurrence, arrays.irregular, filters.oscillator),
         *(nests.stage_chain, nests.ordered_recurrence, nests.static_domain, nests.counted_loop),
         *(nests.scalar_loops, nests.shared_terms),
+        *(algebra.scaled_contraction, algebra.near_histogram, algebra.scalar_loop),
+        algebra.partial_history,
     )
 }
 

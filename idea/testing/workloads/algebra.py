@@ -1,0 +1,68 @@
+"""Workloads on which the algebra of a collapse or of a counted loop invites a rewrite."""
+
+from idea.testing.workloads.sheet import Sheet
+
+
+def scaled_contraction(sheet: Sheet) -> str:
+    """Constant factors that may move and that may not, and triangles with ragged rows."""
+    sheet.exact = True
+    size = sheet.size(26, 37)
+    sheet.parameter("float", "a[i][k]", size, size)
+    sheet.parameter("float", "b[k][j]", size, sheet.size(17, 35))
+    return sheet.outputs(
+        *sheet.some(
+            3,
+            "$[i][j] += a[i][k] * b[k][j] / 4;",
+            "$[i][j] += a[i][k] * b[k][j] * 2;",
+            "$[i][j] += k <= i ? a[i][k] * b[k][j] : 0;",
+            "$[i][j] += k > i ? a[k][i] * b[k][j] : 0;",
+            "$[i][j] += (k <= i ? a[i][k] : a[k][i]) * b[k][j];",
+            "$[i][j] >?= k < i ? a[i][k] + b[k][j] : -3;",
+        )
+    )
+
+
+def near_histogram(sheet: Sheet) -> str:
+    """Terms that look as if they went to one bin, and windows whose order matters."""
+    sheet.exact = False
+    sheet.parameter("int", "x[i]", size := sheet.size(30, 50))
+    sheet.parameter("float", "w[r][c]", 12, sheet.size(14, 30))
+    sheet.limit("x", -2, 33)
+    sheet.range(v=sheet.size(24, 33), u=4, s=4, p=9, q=sheet.sizes["c"] - 3)
+    return sheet.outputs(
+        "$[v] += x[i] == v ? v + i : 0;",
+        "$[v] += x[i] == v ? i : 1;",
+        f"$[v] {sheet.pick('>?=', '<?=', '|=')} x[i] == v ? i - {size // 2} : 1;",
+        "$[p][q] += w[p + u][q + s];",
+    )
+
+
+def scalar_loop(sheet: Sheet) -> str:
+    """What a counted loop carries: sums, induction variables, last values, and near misses."""
+    sheet.exact = False
+    sheet.parameter("int", "x[i]", sheet.size(17, 45))
+    sheet.parameter("float", "w[i]", sheet.sizes["i"])
+    sheet.parameter("int", "n")
+    sheet.limit("n", 0, 16)
+    forms = sheet.some(
+        3,
+        "for ($ = 7, k = 0; k < #i; k = k + 1) $ = $ + x[k];",
+        "for (float $ = 1, k = 0; k < #i; k = k + 1) $ = $ + w[k];",
+        "for ($ = 0, j = n, k = #i - 1; k >= 0; k = k - 2) { j = j - 3; $ = $ ^ x[k] * j; }",
+        "for ($ = -1, k = 0; k < n; k = k + 1) $ = x[k] * 3;",
+        "for ($ = 1, k = 1; k <= n; k = k + 3) $ = $ * 3 + x[k];",
+        "for ($ = 0, k = n; k > 2; k = k - 1) $ = max($, x[k]);",
+    )
+    return sheet.outputs(*forms)
+
+
+def partial_history(sheet: Sheet) -> str:
+    """Arrays that change in part from token to token. One token of them may not be enough."""
+    sheet.exact = True
+    sheet.stream("float", "x", tokens := sheet.size(40, 90))
+    sheet.stream("int", "k", tokens)
+    sheet.range(i=sheet.size(33, 40))
+    sheet.limit("k", 0, 32)
+    sheet.add("float a[i] = i == k ? x : a[i](-1);")
+    sheet.add("b[i] = i == k ? b[0](-1) + 1 : i == 0 ? b[k](-1) : b[i](-1);")
+    return sheet.outputs(f"$ = a[k](-{sheet.turn(2, 1)}) + b[3] - b[k](-1);")
