@@ -39,6 +39,7 @@ def schedule_nests(module: ModuleOp, rules: Sequence[Planner]) -> list[schedule.
         open_maps(function)
         simplify(function.body.block)
         forward_stores(function.body.block)
+        remove_unread(function.body.block)
         find_independent(function)
     scheduler = Scheduler(bodies, target_of(module))
     for sequence in [op for op in module.ops if isinstance(op, schedule.SequenceOp)]:

@@ -1,5 +1,7 @@
 """Rewrites of one op that give exactly the same value."""
 
+import operator
+
 import numpy as np
 from xdsl.dialects.builtin import ComplexType, IntegerAttr, VectorType, i1
 from xdsl.ir import Operation, SSAValue
@@ -34,7 +36,18 @@ def constant_result(op: Operation, bounds: Bounds) -> float | None:
         return None if folded is None else folded.item()
     if is_integer(result) and (interval := bounds.of(result)).low == interval.high:
         return interval.low
-    return None
+    return _constant_comparison(op, bounds) if op.name == "arith.cmpi" else None
+
+
+def _constant_comparison(op: Operation, bounds: Bounds) -> int | None:
+    """Of two values a fixed distance apart."""
+    test, apart = (
+        predicate_of(op),
+        (bounds.form(op.operands[0]) - bounds.form(op.operands[1])).constant,
+    )
+    if apart is None or (apart and test.startswith("u")) or op.operands[0].type == i1:
+        return None
+    return int(getattr(operator, test[-2:])(apart, 0))
 
 
 def _constant_scalar(read: ranges.ReadOp) -> float | None:

@@ -23,7 +23,7 @@ from idea.passes.analysis import effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.analysis.linear import HIGHEST_ORDER, Recurrence, linear_recurrence
 from idea.passes.remarks import fired, legal
-from idea.passes.rewriting import copy_ops, erase
+from idea.passes.rewriting import copy_ops, find
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal
 
@@ -43,6 +43,8 @@ def through_recurrence(nest: Nest, target: Target, bounds: Bounds) -> Plan | Ref
         return Refusal("strict_fp keeps the order of a recurrence's operations")
     if not legal(found.store.value.type != f64 or found.order <= 2, "it stays accurate"):
         return Refusal("a double recurrence of this order would lose accuracy")
+    if len(find(nest, ranges.StoreOp)) > 1:
+        return Refusal("its loop makes other variables too, and needs distributing")
     if (steps := effects.trips(nest, bounds)) < _LANES:
         return Refusal("its blocks are too short")
     if bounds.of(found.loop.ub).high > _MOST_STEPS:
@@ -84,14 +86,6 @@ class _Solver:
         # A block that met an infinity or a NaN runs again in order, to spread them as written.
         finite = b.compare("olt", b.math("absf", last), float("inf"))
         loop.operands[0] = b.select(finite, whole, 0)
-        if others := [op for op in body if isinstance(op, ranges.StoreOp) and op is not store]:
-            fired("other stores follow the recurrence")
-            assert loop.parent is not None
-            after = Build(loop.parent, loop.next_op, loop.location)
-            with after.map([loop.ub], ["t"]) as (t,):
-                copy_ops((op for op in body if op is not store), after, {self.time: t})
-            for other in others:
-                erase(other)
 
     def wide(self, value: SSAValue) -> SSAValue:
         return value if value.type == f64 else self.b.cast("extf", value, f64)

@@ -1,5 +1,8 @@
 """Schedules that a legality check must refuse: a program, its schedule, and words of the error."""
 
+import idea
+from idea.driver.cached_compiler import compiler_of
+
 STENCIL = """y main(int x[12][20]) { range r = 12, c = 20, q = 11;
     t[r][c] = x[r][c] * x[r][c]; y[q][c] = t[q][c] + t[q + 1][c]; }"""
 WAVE = """y main(int x[12][20]) { range r = 12, c = 20;
@@ -50,8 +53,26 @@ NEAR_MISSES = {
     "a read between loops": (
         """y main(int x[12][20]) { range r = 12, c = 20; s[r] = r > 0 ? y[r - 1][3] : 1;
         y[r][c] = x[r][c] + s[r]; }""",
-        "inline s\nreorder y as c, r",
-        "",
+        "reorder y as c, r",
+        "changes inside them",
+    ),
+    "an earlier step": (
+        """y main(int x[12][20]) { range r = 12, c = 20; t[r][c] = r > 0 ? y[r - 1][c] : x[r][c];
+        y[r][c] = t[r][19 - c] + t[max(r - 1, 0)][c]; }""",
+        "inline t",
+        "earlier step",
+    ),
+    "the order of errors": (
+        """{ int a[20]; int b[20]; int c[20];
+        for (int i = 0; i < 20; i = i + 1) { b[i] = a[i] * a[i]; c[i] = a[i] + a[i]; } }""",
+        "distribute b@2.i",
+        "which run error",
     ),
     "changed inputs": (UPDATED, "update u@3 in-place\ncompute t at u@2.r", "changes before"),
 }
+
+
+def compiled(name):
+    source, schedule, _ = NEAR_MISSES[name]
+    language = "dspl" if source.startswith("{") else "idea"
+    return compiler_of(idea.compile(source, language=language, schedule=schedule)).lowered({}, {})

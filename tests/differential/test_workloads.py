@@ -9,11 +9,10 @@ from collections import Counter
 from random import Random
 
 import pytest
-from near_misses import NEAR_MISSES
+from near_misses import NEAR_MISSES, compiled
 
 import idea
 from idea.base.target import host_cpus
-from idea.driver.cached_compiler import compiler_of
 from idea.passes.remarks import counting
 from idea.testing import assert_equivalent, coverage, workload
 from idea.testing.observation import Recorder
@@ -68,9 +67,9 @@ def test_every_rewrite_fires_and_every_check_refuses(counts):
         reached += found
     # The planner never asks for some steps that a user may.
     with counting() as found:
-        for source, schedule, _ in NEAR_MISSES.values():
+        for name in NEAR_MISSES:
             with pytest.raises(idea.CompileError):
-                compiler_of(idea.compile(source, schedule=schedule)).lowered({}, {})
+                compiled(name)
     reached += found
     sites = coverage.declared()
     assert sites and set(reached) <= set(sites)

@@ -44,11 +44,13 @@ def scalar_loop(sheet: Sheet) -> str:
     sheet.parameter("float", "w[i]", sheet.sizes["i"])
     sheet.parameter("int", "n")
     sheet.limit("n", 0, 16)
+    sheet.range(one=1)
     forms = sheet.some(
         3,
         "for ($ = 7, k = 0; k < #i; k = k + 1) $ = $ + x[k];",
         "for (float $ = 1, k = 0; k < #i; k = k + 1) $ = $ + w[k];",
         "for ($ = 0, j = n, k = #i - 1; k >= 0; k = k - 2) { j = j - 3; $ = $ ^ x[k] * j; }",
+        "for ($[one] = 0, k = 0; k < n; k = k + 1) $[one] = $[one] + x[k];",
         "for ($ = -1, k = 0; k < n; k = k + 1) $ = x[k] * 3;",
         "for ($ = 1, k = 1; k <= n; k = k + 3) $ = $ * 3 + x[k];",
         "for ($ = 0, k = n; k > 2; k = k - 1) $ = max($, x[k]);",
@@ -65,4 +67,6 @@ def partial_history(sheet: Sheet) -> str:
     sheet.limit("k", 0, 32)
     sheet.add("float a[i] = i == k ? x : a[i](-1);")
     sheet.add("b[i] = i == k ? b[0](-1) + 1 : i == 0 ? b[k](-1) : b[i](-1);")
-    return sheet.outputs(f"$ = a[k](-{sheet.turn(2, 1)}) + b[3] - b[k](-1);")
+    sheet.add("c[i] = (d[i](-1) * 3 + k) % 7 + k / 3;")
+    sheet.add("d[i] = c[#i - 1 - i] + c[i] + c[(i + 1) % #i];")
+    return sheet.outputs("$ = d[k];", f"$ = a[k](-{sheet.turn(2, 1)}) + b[3] - b[k](-1);")

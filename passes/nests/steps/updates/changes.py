@@ -28,7 +28,6 @@ from idea.passes.nests.model.subscripts import (
 )
 from idea.passes.nests.steps.context import Apply, Context
 from idea.passes.nests.steps.updates.copies import Copy
-from idea.passes.remarks import legal
 from idea.passes.rewriting import replace
 
 
@@ -54,10 +53,7 @@ def changes(context: Context, copy: Copy) -> Apply:
     is_static = all(map(effects.is_pure, slice_of(tests, writer)))
     if not selects or not is_static or not indices_in(tests, writer) <= {d.term for d in found[1]}:
         raise Refused("no static condition says which elements keep their value")
-    if not legal(
-        copy.target not in Footprint([writer, *between(writer, copy.nest)]).written,
-        "kept elements stay",
-    ):
+    if copy.target in Footprint([writer, *between(writer, copy.nest)]).written:
         raise Refused(f"'{variable_of(copy.target)}' changes before the copy")
 
     def chosen(
