@@ -17,6 +17,7 @@ from idea.passes.nests.model.loops import close_loops, open_maps
 from idea.passes.nests.planner import (
     PLANNERS,
     contractions,
+    distances,
     fusion,
     inlining,
     jamming,
@@ -127,9 +128,14 @@ class Fuse(Pass):
 
     def run(self, module: ModuleOp) -> None:
         CountLoops().run(module)
-        sized = inlining.inline_where_cheaper, fusion.fuse_elementwise, fusion.fuse_recurrences
-        rules = [partial(rule, most_ops=self.most_ops) for rule in sized]
-        schedule_nests(module, [unrolling.write_out_short_collapses, *rules])
+        rules: list[Planner] = [
+            unrolling.write_out_short_collapses,
+            partial(inlining.inline_where_cheaper, most_ops=self.most_ops),
+            distances.free_independent_work,
+            partial(fusion.fuse_elementwise, most_ops=self.most_ops),
+            partial(fusion.fuse_recurrences, most_ops=self.most_ops),
+        ]
+        schedule_nests(module, rules)
 
 
 @dataclass(frozen=True)

@@ -36,10 +36,12 @@ class CarryHistory(Pass):
 
     def run(self, module: ModuleOp) -> None:
         for function in functions(module, Stage.VECTORIZED):
-            for loop in reversed(find(function, scf.ForOp)):
-                if integer_of(loop.step) == 1:
-                    _shrink_scratch(loop)
-                    carry_history(loop)
+            loops = [op for op in reversed(find(function, scf.ForOp)) if integer_of(op.step) == 1]
+            # First, since the loads in front of an inner loop have less plain addresses.
+            for loop in loops:
+                _shrink_scratch(loop)
+            for loop in loops:
+                carry_history(loop)
 
 
 def _by_buffer(loop: Operation) -> dict[SSAValue, list[ranges.LoadOp | ranges.StoreOp]]:
