@@ -161,3 +161,44 @@ def test_a_heading_alone_is_an_empty_stream(values):
 def test_an_array_in_a_title_is_not_the_data(values):
     with warnings.catch_warnings(action="ignore"):
         assert values("range = [0, 10]\n1.5\n2.5\n") == [1.5, 2.5]
+
+
+MATRIX = parameter("f8", "r", "c")
+
+
+@pytest.mark.parametrize(
+    ("text", "port", "wanted"),
+    [
+        ("21,39\n", SCALARS, [21, 39]),
+        ("21,39\n", VECTOR, [21, 39]),
+        ("21,39\n22,4\n", TABLE, [[21, 39], [22, 4]]),
+        ("1,5\n2,5\n", TABLE, [[1, 5], [2, 5]]),
+        ("21,39\n-2,4\n", MATRIX, [[21, 39], [-2, 4]]),
+        ("21,39\n22,05\n", stream("f8", 2), [[21, 39], [22, 5]]),
+        ("1,234\n2,500\n", stream("i4", "c"), [[1, 234], [2, 500]]),
+    ],
+)
+def test_a_comma_that_may_be_inside_a_number_is_reported(values, text, port, wanted):
+    with pytest.warns(IdeaWarning, match="on line 1, read as two numbers"):
+        assert values(text, port=port) == wanted
+
+
+@pytest.mark.parametrize(
+    ("text", "port"),
+    [
+        ("a,b\n21,39\n22,4\n", TABLE),
+        ("21, 39\n22, 4\n", TABLE),
+        ("21,39\n22,-4\n", TABLE),
+        ("21,39\n22,4\n", stream("f8", 2)),
+        ("21,39\n22,4\n", stream("i4", "c")),
+        ("1,2\n3,4\n", MATRIX),
+    ],
+)
+def test_a_comma_that_plainly_separates_is_not(values, text, port):
+    assert [len(row) for row in values(text, port=port)] == [2, 2]
+
+
+@pytest.mark.parametrize(("mark", "wanted"), [(",", [[21.39], [22.4]]), (".", [[21, 39], [22, 4]])])
+def test_the_decimal_mark_settles_an_open_width(tmp_path, mark, wanted):
+    (tmp_path / "a.csv").write_text("21,39\n22,4\n")
+    assert read(tmp_path / "a.csv", TABLE, decimal=mark).tolist() == wanted

@@ -18,6 +18,7 @@ from idea.formats.text.rows import Row, Separator, rows_of
 
 SAY_WHICH = "say which mark is the decimal one, with '--decimal comma' or '--decimal point'"
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?([+-]\d+(,\d+)?[ij])?")
+_PAIR = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _SURELY_DECIMAL = re.compile(r"-0,.*|.*,0\d.*|.*,.*,.*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT_MARK = re.compile(rf"(?<=[\d.])[,;\]}}]*( +){COMMENT}|(\s+)(?:#|//) (?!.*\t)")
@@ -182,13 +183,17 @@ def _commas_are_decimal(
     if not _one_each(texts):
         return True
     has_columns = bool(headings) and "," in headings[-1].text
-    if has_columns or request.part or row_width(request) != 1 or port.dtype.kind in "iu":
+    if has_columns or request.part:
+        return False
+    if row_width(request) != 1 or port.dtype.kind in "iu":
+        _report_pairs(data, cells, request)
         return False
     may_be_thousands = all(map(_THOUSANDS.fullmatch, with_comma))
     if not may_be_thousands and any(map(_SURELY_DECIMAL.fullmatch, cells)):
         return True
     # One row of two values, or two columns of real and imaginary parts, also fits the port.
     if (len(cells) == 1 and (port.shape or port.stream)) or port.dtype.kind == "c":
+        _report_pairs(data, cells, request)
         return False
     is_one_column = len(cells) == 1 or len(with_comma) < len(cells)
     if not may_be_thousands and (is_one_column or all(c.startswith("0,") for c in with_comma)):
@@ -199,6 +204,28 @@ def _commas_are_decimal(
         " mark or a separator",
         SAY_WHICH,
     )
+
+
+def _report_pairs(data: Sequence[Line], cells: Sequence[str], request: Request) -> None:
+    """Each line will be read as two integers, though it may be one number."""
+    port, width = request.port, row_width(request)
+    if not cells or not all(map(_PAIR.fullmatch, cells)):
+        return
+    is_one_row = len(cells) == 1 and width == 1 and bool(port.shape or port.stream)
+    either_fits = width is None or is_one_row
+    if port.dtype.kind in "iu":
+        is_doubtful = either_fits and all(map(_THOUSANDS.fullmatch, cells))
+    else:
+        # A matrix of single digits is far likelier than a matrix of one column.
+        is_small_matrix = width is None and not port.stream and all(len(c) == 3 for c in cells)
+        is_doubtful = either_fits and not is_small_matrix
+        is_doubtful |= any(map(_SURELY_DECIMAL.fullmatch, cells))
+    if is_doubtful:
+        request.warn(
+            f"has '{cells[0][:40]}', on line {data[0].number}, read as two numbers, though it may"
+            " be one",
+            "delete the commas if they mark thousands" if port.dtype.kind in "iu" else SAY_WHICH,
+        )
 
 
 def dialect_of(
