@@ -143,7 +143,7 @@ class Body(Arithmetic):
             case model.Builtin():
                 return self.builtin(node)
             case syntax.Cast():
-                return self.value_as(node.operand, node.type, is_cast=True)
+                return self.value_as(node.operand, node.type)
             case Member():
                 return self.member(node)
             case Braces():
@@ -173,7 +173,7 @@ class Body(Arithmetic):
                     return self.operator(node.operator, left, right, type)
         return Typed(b.resize(self.condition(node), INT.value), INT)
 
-    def value_as(self, node: Expr, type: Type, *, is_cast: bool = False) -> Typed:
+    def value_as(self, node: Expr, type: Type) -> Typed:
         """The value cast to a declared type, which also says what braces construct."""
         if isinstance(node, Braces) and type.kind in ("struct", "complex"):
             typing_rules.require_fields(type, len(node.items), node.span)
@@ -184,10 +184,7 @@ class Body(Arithmetic):
             return self.table(node, type)
         if isinstance(node, Ternary) and type.kind == "struct":
             return self.ternary(node, lambda side: self.value_as(side, type))
-        value = self.value(node)
-        if is_cast and value.type.kind == "complex":
-            return self.convert(value, type)
-        return self.stored(value, type, node.span)
+        return self.stored(self.value(node), type, node.span)
 
     def condition(self, node: Expr) -> SSAValue:
         """The expression as an `i1`."""

@@ -1,4 +1,4 @@
-"""Warns of conversions that lose a value without a cast."""
+"""Warns of conversions that lose a value."""
 
 import math
 
@@ -12,8 +12,8 @@ from idea.frontend.sources import Sources
 
 def check_imaginary(source: Type, target: Type, span: Span, sources: Sources) -> None:
     if source.kind == "complex" and target.kind != "complex":
-        message = f"this is {source}, and storing it as {target} drops its imaginary part"
-        hint = "write 'real(...)' or 'abs(...)' around it, or declare it 'complex'"
+        message = f"this is {source}, and converting it to {target} drops its imaginary part"
+        hint = "write 'real(...)' or 'abs(...)' around it, or make the type 'complex'"
         sources.warn(message, span, hint)
 
 

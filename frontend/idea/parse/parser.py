@@ -17,7 +17,7 @@ from idea.frontend.expressions import (
 )
 from idea.frontend.idea.parse import syntax
 from idea.frontend.idea.parse.syntax import Statement, Target
-from idea.frontend.idea.parse.type_names import own_name
+from idea.frontend.idea.parse.type_names import complex_name, own_name
 from idea.frontend.lexer import Lexicon, unquote
 from idea.frontend.tally import Tally
 
@@ -105,6 +105,9 @@ class Parser(ExpressionParser):
     # Types and targets
 
     def scalar_type(self) -> ctypes.Type:
+        if own := complex_name(self.peek().text, self.peek(1).text):
+            message = f"unknown type '{self.peek().text} {self.peek(1).text}'"
+            raise CompileError("name", message, self.peek().span, hint=f"that type is '{own}'")
         if self.at(*_REALS):
             return _REALS[self.advance().text]
         unsigned = self.accept("unsigned") is not None

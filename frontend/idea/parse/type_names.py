@@ -26,3 +26,9 @@ def own_name(foreign: str) -> str | None:
     if match := _SIZED.fullmatch(foreign.lower()):
         return ctypes.INTEGERS[int(match[2]), bool(match[1])].name
     return _NAMED.get(foreign.lower())
+
+
+def complex_name(first: str, second: str) -> str | None:
+    """C spells a complex type in two words, in either order."""
+    real = {first: second, second: first}.get("complex", "")
+    return {"float": "complex", "double": "dcomplex"}.get(real)

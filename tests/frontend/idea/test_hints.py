@@ -122,6 +122,7 @@ MISTAKES = [
     stream("double y = 1e400;", "warning", "too large for double", "y = $0;", np.inf),
     stream("y = log(x + 1e-50);", "warning", "becomes 0", "y = log(($0)x + 1e-50);", np.log(V)),
     stream("z = {x, 1}; float y = z;", "warning", "imaginary", "z = {x, 1}; y = $0;", V, "z"),
+    stream("z = {x, 1}; y = (float)z;", "warning", "imaginary", "z = {x, 1}; y = $0;", V, "z"),
     vector("float y += fft(x[i]);", "warning", "imaginary", "$2 y += fft(x[i]);", 15),
     delayed("y = x(-(int)d);", "range", "no bounds", "y = $0;", [3, 3, 4, 3, 1]),
     delayed("y = x(-constrain(d, 9));", "type", "integers", "y = x(-$0);", [3, 3, 4, 3, 1]),
@@ -152,6 +153,7 @@ MISTAKES = [
         for wrong, wanted in {
             **{"uchar y = 0;": 255, "uint8_t y = 0;": 255, "y = (u16)x;": 65535},
             **{"long long y = 0;": -1, "unsigned long y = 0;": 2**64 - 1, "int8_t y = 0;": -1},
+            **{"complex float y = 0;": -1, "double complex y = 0;": -1},
         }.items()
     ),
 ]
@@ -178,7 +180,7 @@ def test_the_hint_works(mistake):
 @pytest.mark.parametrize(
     "body",
     [
-        "complex z = {x, 1}; y = (float)z;",
+        "complex z = {x, 1}; y = (float)real(z);",
         "double y = 1e39 * 1e-50;",
         "y = x * (1e39 / 1e30);",
         "range p = 4; y(p) = x(2 * p) + x(2 * p + 1);",
