@@ -1,4 +1,7 @@
-"""Low-level IR to portable C11, which the system's compiler turns into a shared library."""
+"""Low-level IR to portable C11, which the system's compiler turns into a shared library.
+
+Low-level IR goes in, and an executable comes out. How an op is spelt in C belongs here.
+"""
 
 from functools import partial
 from typing import Literal

@@ -1,5 +1,8 @@
 """The reference interpreter. It runs the front end's IR token by token, and is written to be
-plainly right: it shares no scheduling, lowering or folding with the compiled path."""
+plainly right: it shares no scheduling, lowering or folding with the compiled path.
+
+Source-level IR goes in, and an executable comes out. The plain meaning of each op belongs here.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping

@@ -1,4 +1,7 @@
-"""The JIT: low-level IR to x86 code through llvmlite."""
+"""The JIT: low-level IR to x86 code through llvmlite.
+
+Low-level IR goes in, and an executable comes out. How an op is spelt in LLVM IR belongs here.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""`ideac bench`: verifies and times a program under several options."""
+"""`ideac bench`: verifies and times a program under several options.
+
+A command line goes in, and a table of timings comes out. Flags and the choice of inputs belong
+here; the timing is in `idea.measure`.
+"""
 
 from __future__ import annotations
 

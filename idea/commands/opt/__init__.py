@@ -1,4 +1,7 @@
-"""`idea-opt`: runs any pipeline of passes on a program or on printed IR."""
+"""`idea-opt`: runs any pipeline of passes on a program or on printed IR.
+
+A command line goes in; IR, remarks or a verdict come out. Its flags and printing belong here.
+"""
 
 import argparse
 import re

@@ -1,4 +1,8 @@
-"""`ideac run`: streams files through a program."""
+"""`ideac run`: streams files through a program.
+
+A command line goes in; files, text or a plot come out. Joining files to ports belongs here, and
+how a file is read or written belongs in `idea.formats`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The `ted` command: checks, compiles and simulates Ted designs."""
+"""The `ted` command: checks, compiles and simulates Ted designs.
+
+A command line goes in; final values, files or a waveform come out. Its flags, stimuli and
+reports belong here.
+"""
 
 from __future__ import annotations
 

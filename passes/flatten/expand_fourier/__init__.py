@@ -1,4 +1,8 @@
-"""Expands Fourier transforms into maps."""
+"""Expands Fourier transforms into maps.
+
+Equations with transforms go in, and equations of complex arithmetic come out. Each FFT algorithm
+belongs here, as one module.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Lowers branches and dynamic rates to masks."""
+"""Lowers branches and dynamic rates to masks.
+
+Equations under conditions go in, and masked equations come out. What a branch does to history,
+and how its results merge, belong here.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

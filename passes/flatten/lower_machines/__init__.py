@@ -1,4 +1,8 @@
-"""Lowers state machines to branches, merges, delays and resets."""
+"""Lowers state machines to branches, merges, delays and resets.
+
+IR with the `statemachine` dialect goes in, and IR without it comes out. The meaning of states
+and transitions belongs here.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Turns a timed design into one equation that holds its scheduler."""
+"""Turns a timed design into one equation that holds its scheduler.
+
+IR with the `timed` dialect goes in, and IR without it comes out. The order of events in compiled
+code belongs here, and must agree with the interpreter's `simulation.py`.
+"""
 
 from dataclasses import dataclass
 

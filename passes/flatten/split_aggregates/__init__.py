@@ -1,4 +1,7 @@
-"""Splits complex numbers and records into their parts."""
+"""Splits complex numbers and records into their parts.
+
+Equations of aggregates go in, and equations of scalars come out. Complex arithmetic belongs here.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Rewrites maths functions as plain arithmetic, which vectorises and needs no C library."""
+"""Rewrites maths functions as plain arithmetic, which vectorises and needs no C library.
+
+Loops with maths ops go in, and loops without them come out. Each family of approximations
+belongs here, as one module.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
