@@ -120,3 +120,18 @@ def test_two_drivers_get_a_warning(name, first, second):
 )
 def test_these_are_not_two_drivers(items):
     assert warnings_of(items) == []
+
+
+def test_a_handler_sees_the_logic_behind_its_trigger():
+    """Icarus gives these values for the same design."""
+    source = """mod ff { in clk: bit, in d: u8, out q: u8, on rising(clk) { q = d; } }
+    mod m { in clk: bit, in go: bit, in a: u8, out p: u8, out q: u8, out r: u8, out s: u8,
+        let w: u8; let n: u8; let half: bit;
+        w = a + 1;
+        on change(a) { p = w; }
+        on rising(go) { q = w; }
+        ff u { clk: go, d: a, q: r };
+        on rising(clk) { half = !half; n = n + 1; }
+        ff v { clk: half, d: n, q: s }; }"""
+    got = outputs(source, {"go": [1, 0, 1], "a": [1, 2, 5]}, clock="clk")
+    assert got == {"p": [2, 3, 6], "q": [2, 2, 6], "r": [1, 1, 5], "s": [1, 1, 3]}
