@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypeVar, cast
 
 from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc, IntAttr, LocationAttr, StringAttr
@@ -13,6 +14,7 @@ from idea.base.diagnostics import Span
 _Op = TypeVar("_Op", bound=Operation)
 
 
+@lru_cache(maxsize=4096)
 def location_of(span: Span) -> LocationAttr:
     return FileLineColLoc(StringAttr(span.file), IntAttr(span.line), IntAttr(span.column))
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from xdsl.dialects.builtin import BytesAttr, DenseArrayBase
-from xdsl.ir import Operation, SSAValue
+from xdsl.ir import Block, Operation, SSAValue
 
 from idea.dialects import ranges, stream
 from idea.dialects.builder import integer_of
@@ -33,6 +33,18 @@ def shape_of(variable: SSAValue) -> tuple[int, ...]:
     return tuple(size_of(extent) for extent in declaration_of(variable).extents)
 
 
+def walk(root: Operation | Block) -> Iterator[Operation]:
+    """As xDSL's `walk`, several times faster, for IR that is not edited meanwhile."""
+    pending = [root] if isinstance(root, Operation) else list(reversed(root.ops))
+    while pending:
+        yield (op := pending.pop())
+        for region in reversed(op.regions):
+            inner = region.first_block.last_op if region.first_block else None
+            while inner is not None:
+                pending.append(inner)
+                inner = inner.prev_op
+
+
 def ancestors(op: Operation) -> Iterator[Operation]:
     while (parent := op.parent_op()) is not None:
         yield (op := parent)
@@ -49,20 +61,20 @@ def is_local(variable: SSAValue) -> bool:
 
 
 def written_by(equation: Operation) -> list[SSAValue]:
-    writes = (op.operands[1] for op in equation.walk() if isinstance(op, ranges.WriteOp))
+    writes = (op.operands[1] for op in walk(equation) if isinstance(op, ranges.WriteOp))
     return [variable for variable in dict.fromkeys(writes) if not is_local(variable)]
 
 
 def read_by(equation: Operation) -> list[SSAValue]:
     readers = stream.ReadOp, ranges.ReadOp, stream.WindowOp
-    reads = [op.operands[0] for op in equation.walk() if isinstance(op, readers)]
+    reads = [op.operands[0] for op in walk(equation) if isinstance(op, readers)]
     if isinstance(equation, stream.EquationOp) and equation.slack is not None:
         reads.append(equation.slack)
     return [variable for variable in dict.fromkeys(reads) if not is_local(variable)]
 
 
 def has_effects(equation: Operation) -> bool:
-    return any(isinstance(op, stream.EFFECTS) for op in equation.walk())
+    return any(isinstance(op, stream.EFFECTS) for op in walk(equation))
 
 
 def port_of(name: str, variable: SSAValue, dynamic_axes: tuple[int, ...] = ()) -> Port:

@@ -50,6 +50,8 @@ def check_text(text: str, span_at: Callable[[int], Span]) -> None:
             reach = len(_AFFINE_OPERATORS.findall(piece["affine"]))
         elif bracket in ("(", "[", "{", "<"):
             opened.append(bracket)
+            if len(opened) > limits.REGION_NESTING.most:
+                check(limits.REGION_NESTING, opened.count("{"), at)
         elif bracket == ">":
             del opened[len(opened) - (opened[-1:] == ["<"]) :]
         elif bracket:

@@ -12,6 +12,7 @@ from idea.dialects import ranges, stream, timed
 from idea.dialects.builder import Build, Values
 from idea.dialects.ranges import declaration_of
 from idea.dialects.types import ArrayType, is_stream
+from idea.dialects.variables import walk as walk
 
 _Op = TypeVar("_Op", bound=Operation)
 
@@ -19,18 +20,6 @@ _Op = TypeVar("_Op", bound=Operation)
 def find(root: Operation | Block, kind: type[_Op]) -> list[_Op]:
     """The ops of one kind, outermost first, as a list that stays valid while they are edited."""
     return [op for op in walk(root) if isinstance(op, kind)]
-
-
-def walk(root: Operation | Block) -> Iterator[Operation]:
-    """As xDSL's `walk`, several times faster, for IR that is not edited meanwhile."""
-    pending = [root] if isinstance(root, Operation) else list(reversed(root.ops))
-    while pending:
-        yield (op := pending.pop())
-        for region in reversed(op.regions):
-            inner = region.first_block.last_op if region.first_block else None
-            while inner is not None:
-                pending.append(inner)
-                inner = inner.prev_op
 
 
 def statements(block: Block) -> Iterator[Operation]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import cast
 
 from idea.base import limits
 from idea.base.diagnostics import CompileError, Span
 from idea.dialects.timed import Kind
-from idea.frontend.expressions import Apply, Binary, Expr, Member, Name, Subscript
-from idea.frontend.ted import syntax
+from idea.frontend.expressions import Apply, Binary, Expr, Member, Name, Number, Subscript
+from idea.frontend.ted import literals, syntax
 from idea.frontend.ted.expressions import Expressions, Shared
 from idea.frontend.ted.scopes import Scope, Variable
 from idea.frontend.ted.statements import Statements
@@ -46,18 +47,30 @@ class _Constants(Statements):
     def __init__(self, memory: Memory, scope: Scope, shared: Shared) -> None:
         super().__init__(memory, scope, shared, "a constant")
         self._steps, self._locals = 0, set[Scope | None]()
+        self._literals: dict[tuple[Number, Type | None], Known] = {}
 
     def run(self, node: Expr, want: Type | None = None) -> Value | None:
         self._steps += 1
         self.shared.steps += 1
         limits.EVALUATION.check(self._steps, node.span)
         limits.CONSTANTS.check(self.shared.steps, node.span)
-        value = super().run(node, want)
+        # Most steps are a literal, a local or an operator, and a file may take millions.
+        if type(node) is Number:
+            if (known := self._literals.get((node, want))) is None:
+                known = self._literals[node, want] = literals.integer(node, want)
+            return known
+        if type(node) is Name and (holder := self.scope.holder(node.name)) in self._locals:
+            assert holder is not None
+            local = holder.meanings[node.name]
+            if isinstance(local, Variable) and type(local.value) is Known:
+                return local.value
+        is_operator = type(node) is Binary and node.operator not in ("&&", "||")
+        value = self._binary(cast(Binary, node), want) if is_operator else super().run(node, want)
         if isinstance(node, Name) and self.scope.holder(node.name) not in self._locals:
             meaning = self.scope.find(node.name, node.span)
             if isinstance(meaning, Variable) and meaning.role not in ("const", "generic"):
                 raise _not_constant(node.span)
-        if not isinstance(value, Known | None):
+        if not isinstance(value, Known) and value is not None:
             raise _not_constant(node.span)
         return value
 

@@ -55,7 +55,12 @@ class Scope:
             scope = scope.outer
 
     def holder(self, name: str) -> Scope | None:
-        return next((scope for scope in self.chain() if scope.own(name) is not None), None)
+        scope: Scope | None = self
+        while scope is not None and name not in scope.meanings:
+            if name in scope._later and scope.own(name) is not None:
+                break
+            scope = scope.outer
+        return scope
 
     @property
     def own_names(self) -> list[str]:

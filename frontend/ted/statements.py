@@ -81,7 +81,7 @@ class Statements(Assignments):
 
     def _guard(self) -> None:
         self._depth += 1
-        limits.IR_NESTING.check(self._depth, self.m.span)
+        limits.REGION_NESTING.check(self._depth, self.m.span)
         self._guards.enter_context(self.b.when(self._exit_is(_Exit.NONE)))
 
     def loop_task(self, body: syntax.Block) -> None:

@@ -57,7 +57,8 @@ def remove_dead(block: Block) -> None:
 @dataclass
 class _Level:
     block: Block
-    known: dict[Hashable, SSAValue] = field(default_factory=dict)
+    is_loop: bool
+    known: dict[int, SSAValue] = field(default_factory=dict)
 
     @cached_property
     def stores(self) -> set[SSAValue] | None:
@@ -72,10 +73,12 @@ class _Sweep:
         self.bounds = Bounds()
         self.levels: list[_Level] = []
         self.depths: dict[Block | None, int] = {}
+        self.numbers: dict[Hashable, int] = {}
+        """Equal ops get one number, since attributes are too slow to hash at every level."""
 
     def visit(self, block: Block) -> None:
         self.depths[block] = len(self.levels)
-        self.levels.append(_Level(block))
+        self.levels.append(_Level(block, isinstance(block.parent_op(), effects.LOOPS)))
         op = block.first_op
         while op is not None:
             op = self.step(op)
@@ -150,13 +153,10 @@ class _Sweep:
             floor = max(unsure, default=lowest)
         else:
             floor = lowest
-        loops = (
-            d
-            for d in range(floor, here)
-            if isinstance(self.levels[d + 1].block.parent_op(), effects.LOOPS)
-        )
+        loops = (d for d in range(floor, here) if self.levels[d + 1].is_loop)
         home = lowest if isinstance(op, arith.ConstantOp) else next(loops, here)
-        key = (op.name, *op.operands, op.results[0].type, *op.properties.items())
+        form = (op.name, *op.operands, op.results[0].type, *op.properties.items())
+        key = self.numbers.setdefault(form, len(self.numbers))
         for level in self.levels[lowest:]:
             if key in level.known:
                 fired("equal ops are shared")

@@ -26,6 +26,7 @@ LOWERED = {
     "STATEMENTS": 1000,
     "OPERATORS": 1000,
     "IR_NESTING": 300,
+    "REGION_NESTING": 300,
 }
 """Reaching the real ones takes seconds."""
 
@@ -106,9 +107,13 @@ PAST = {
     "Ted constants": ("CONSTANTS", 1, ted_functions(5) + ted_modules(8, "const C = f5(1);")),
     "Ted calls": ("INLINED_SIZE", 1, ted_functions(40) + "mod m { print(f40(1)); }"),
     "Ted calls that are only checked": ("INLINED_SIZE", 1, ted_functions(40) + "mod m { }"),
-    "Ted exits": ("IR_NESTING", 2, "mod m { in a: bit,\nloop {" + "if a { break; }" * 300 + "}}"),
+    "Ted exits": (
+        "REGION_NESTING",
+        2,
+        "mod m { in a: bit,\nloop {" + "if a { break; }" * 300 + "}}",
+    ),
     "IR text": ("IR_SIZE", 1, " " * limits.IR_SIZE.most + "builtin.module {}"),
-    "IR regions": ("IR_NESTING", 301, "builtin.module {\n" * 10**5),
+    "IR regions": ("REGION_NESTING", 301, "builtin.module {\n" * 10**5),
     "IR attributes": ("IR_NESTING", 2, "builtin.module attributes {\na = " + "[" * 10**5),
     "IR types": ("IR_NESTING", 2, "\nfunc.func private @f(" + "tuple<() -> " * 10**5),
     "IR signs": ("IR_NESTING", 2, "\n#m = affine_map<(i) -> (" + "-" * 10**5 * 3 + "i)>"),
