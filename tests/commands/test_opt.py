@@ -170,7 +170,7 @@ def test_an_exception_in_a_plugin_names_its_line(opt, tmp_path, flags):
     assert failure.startswith("error[plugin]") and f"{plugin}:2" in failure
 
 
-def test_a_remark_names_the_file_of_a_line_in_another(opt):
+def test_a_remark_names_the_file_of_an_imported_line(opt):
     source = """import biquad;
     y main(stream float [c]x, float b[3], float a[3], float h[k]) {
         [c]f = biquad([c]x, b, a);
@@ -179,5 +179,5 @@ def test_a_remark_names_the_file_of_a_line_in_another(opt):
     }"""
     flags = "--language", "idea", "--shape", "x=4", "--shape", "h=16", "--remarks"
     printed = opt(*flags, given=source)
-    remarks = (printed.out + printed.err).split("abs([c]f)")[1].split("<stdin>")[0]
-    assert "biquad.idea:" in remarks and "not fused" not in remarks
+    _, imported = (printed.out + printed.err).split("biquad.idea:6: y = num[0] * x")
+    assert "[family]" in imported.split("<stdin>")[0]
