@@ -98,6 +98,35 @@ def test_blur(run_once, random):
     close(run_once("blur", image=image)["blurred"], expected)
 
 
+def test_cholesky(run_once, random):
+    n = run_once.size(5, 43)
+    root = random.standard_normal((n, n))
+    a = root @ root.T + n * np.eye(n)
+    close(run_once("cholesky", a=a)["l"], np.linalg.cholesky(a), 1e-13)
+
+
+def test_integral_image(run_once, random):
+    image = random.integers(0, 256, run_once.size((6, 9), (45, 131)), np.uint8)
+    expected = image.cumsum(0, np.int32).cumsum(1, np.int32)
+    assert_array_equal(run_once("integral_image", image=image)["total"], expected, strict=True)
+
+
+def test_viterbi(run_once, random):
+    steps, states = run_once.size((7, 3), (60, 19))
+    first, move = noise(random, states), noise(random, states, states)
+    seen = noise(random, steps, states) / 4
+    score, origins = first + seen[0], []
+    for row in seen[1:]:
+        ways = score[:, None] + move
+        origins.append(ways.argmax(axis=0))
+        score = ways.max(axis=0) + row
+    path = [score.argmax()]
+    for origin in reversed(origins):
+        path.insert(0, origin[path[0]])
+    assert path != seen.argmax(axis=1).tolist()
+    assert run_once("viterbi", first=first, move=move, seen=seen)["path"].tolist() == path
+
+
 def test_edges(run, random):
     frames = random.integers(0, 256, run.size((2, 6, 9), (5, 30, 75)), np.uint8)
     expected = np.array(
