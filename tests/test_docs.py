@@ -15,12 +15,16 @@ native code, and the two must agree. Its comments say what else to check:
                              this line if the comment follows code
     // warning: text         likewise for a warning
 
-A program that declares a kernel is compiled but not run. Blocks with any other fence are left
-alone.
+A program that declares a kernel is compiled but not run.
+
+A block fenced as `console` is `$ idea-opt ...` and what that prints. Spacing is ignored, and `...`
+stands for any text. One fenced as `schedule` is saved under the name in its first line. Blocks with
+any other fence are left alone.
 """
 
 import ast
 import re
+import shlex
 import shutil
 import textwrap
 import warnings
@@ -32,7 +36,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import idea
-from idea.base import limits
+from idea.base import limits, target
+from idea.commands import opt
+from idea.dialects import schedule
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -76,8 +82,8 @@ def enter_folder(page, folder, monkeypatch):
     for block in blocks(page, "idea"):
         if name := re.match(r"// (\w+\.idea)\n", block.text):
             (folder / name[1]).write_text(block.text)
-    for block in blocks(page, "python"):
-        if name := re.match(r"# (\w+\.py)\n", block.text):
+    for block in [*blocks(page, "python"), *blocks(page, "schedule")]:
+        if name := re.match(r"# (\w+\.(py|schedule))\n", block.text):
             (folder / name[1]).write_text(block.text)
     monkeypatch.chdir(folder)
 
@@ -155,6 +161,39 @@ def test_python_blocks(page, tmp_path, monkeypatch):
     for block in blocks(page, "python"):
         # The padding gives a traceback the page's line numbers.
         exec(compile("\n" * (block.line - 1) + block.text, str(page), "exec"), names)
+
+
+def is_listing_of(listing, printed):
+    parts = "".join(listing.split()).split("...")
+    # An atomic group takes the first match of each part, so a mismatch fails at once.
+    middle = "".join(f"(?>.*?{re.escape(part)})" for part in parts[1:-1])
+    last = f".*{re.escape(parts[-1])}" * (len(parts) > 1)
+    return bool(re.fullmatch(re.escape(parts[0]) + middle + last, "".join(printed.split())))
+
+
+@pytest.mark.parametrize("block", [b for page in PAGES for b in blocks(page, "console")], ids=str)
+def test_console_block(block, tmp_path, monkeypatch, capsys):
+    enter_folder(block.page, tmp_path, monkeypatch)
+    command, _, listing = block.text.partition("\n")
+    assert opt.main(shlex.split(command.removeprefix("$ idea-opt "))) == 0
+    printed = capsys.readouterr().out
+    assert is_listing_of(listing, printed), printed
+
+
+def test_a_wrong_listing_is_noticed():
+    assert is_listing_of("a ... c\n...", "a b  c d")
+    assert not any(
+        is_listing_of(wrong, "a b c d") for wrong in ("a b c", "a ... c", "... c ... b ...")
+    )
+
+
+def test_the_schedules_page_has_every_step_and_timing():
+    page = (ROOT / "docs/research/schedules.md").read_text()
+    for step in schedule.STEPS:
+        assert f"| `{step.SPELLING.split()[0]} " in page
+    for cpu in target.CPUS.values():
+        for name, value in vars(cpu.timing).items():
+            assert f"| `{name}` | {value:,} |" in page
 
 
 def prose(page):
