@@ -230,8 +230,9 @@ class _Writer:
             if self.chance(0.25):
                 at = _Context(signals, later_than(0), signals, ("break",))
                 tick = f"bus = bus + 1 @ +{self.pick(_DELAYS[1:])};"
-                tick = self.pick((tick, f"if clk {{ {tick} }}"))
-                lines += ["loop {", self.block(at), tick, "}"]
+                # A round that skips the wait must do nothing, or it could wake itself for ever.
+                start, end = self.pick((("loop {", "}"), ("loop { if clk {", "} }")))
+                lines += [start, self.block(at), tick, end]
                 continue
             events = ["change", *["rising", "falling"] * (signals[trigger] == "bit")]
             guard = f" if {self.value('bit', at, 1)}" if self.chance(0.3) else ""

@@ -105,8 +105,9 @@ def _with_members(op: Operation, members: Sequence[SSAValue]) -> Operation | Non
             op.label.data, space, op.tokens, slack=op.slack, anchor=op.anchor, once=once
         )
     block = Build.before(op).insert(new).body.block
+    end = op.body.block.last_op
     yielded = splice(op.body.block, Build(block), block.args[len(members) :])
-    if yielded:
-        block.add_op(stream.RepeatOp(yielded[0]))
+    if isinstance(end, stream.RepeatOp):
+        block.add_op(stream.RepeatOp(yielded[0], end.tests_first is not None))
     erase(op)
     return new

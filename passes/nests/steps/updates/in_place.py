@@ -39,7 +39,8 @@ from idea.passes.rewriting import erase, move, replace, walk
 
 
 def in_place(context: Context, copy: Copy) -> Apply:
-    writer, target, maker = copy.users[0], copy.target, copy.target.owner
+    making, target, maker = _making(copy), copy.target, copy.target.owner
+    first, writer = making[0], making[-1]
     name = variable_of(target)
     assert isinstance(maker, Operation)
     if isinstance(maker, ranges.EitherOp) or any(
@@ -50,24 +51,24 @@ def in_place(context: Context, copy: Copy) -> Apply:
     passed = list(between(writer, copy.nest))
     last_use = next((op for op in reversed(passed) if target in Footprint([op]).used), None)
     after = last_use.next_op if last_use else None
-    is_free = after is None or can_sink(writer, after)
+    is_free = after is None or (first is writer and can_sink(writer, after))
     is_hidden = isinstance(maker, memref.AllocOp | ranges.SlotOp)
     if not legal(is_free, "the old value is not needed later") or (
-        not is_hidden and Footprint([writer, *passed]).is_opaque
+        not is_hidden and Footprint([first, *between(first, copy.nest)]).is_opaque
     ):
         raise Refused(f"the old value of '{name}' is still needed after the new one is made")
-    if target in (footprint := Footprint([writer])).used:
-        if target in footprint.written or not is_plain(writer):
+    if target in (footprint := Footprint(making)).used:
+        if target in footprint.written or not all(map(is_plain, making)):
             raise Refused(f"'{name}' is also written where its new value is made")
-        conflict = _overwritten(context.dependences(), copy, writer)
+        conflict = _overwritten(context.dependences(), copy, making)
         if not legal(conflict is None, "no element is read after it is overwritten"):
             raise Refused(f"an element of '{name}' would be overwritten before it is last read")
 
     def apply() -> None:
         if after is not None:
             move([writer], Build.before(after))
-        if maker.parent is writer.parent and writer.is_before_in_block(maker):
-            move([maker], Build.before(writer))
+        if maker.parent is first.parent and first.is_before_in_block(maker):
+            move([maker], Build.before(first))
         alloc = copy.source.owner
         erase(copy.nest)
         assert isinstance(alloc, Operation)
@@ -76,9 +77,19 @@ def in_place(context: Context, copy: Copy) -> Apply:
     return apply
 
 
-def _overwritten(dependences: Dependences, copy: Copy, writer: Operation) -> Conflict | None:
+def _making(copy: Copy) -> list[Operation]:
+    """The statements that make the new value, one for each case of a branch, and those among them
+    that use the old value."""
+    first = copy.users[0]
+    ops = [first, *between(first, copy.nest)]
+    writers = [op for op in copy.users if op in ops and copy.source in Footprint([op]).written]
+    among = ops[1 : ops.index(writers[-1]) + 1] if writers else []
+    return [first, *(op for op in among if op in writers or copy.target in Footprint([op]).used)]
+
+
+def _overwritten(dependences: Dependences, copy: Copy, making: list[Operation]) -> Conflict | None:
     """A load of the old value that can come after the store that changes it."""
-    position = {op: number for number, op in enumerate(walk(writer))}
+    position = {op: n for n, op in enumerate(op for root in making for op in walk(root))}
 
     def changes(value: SSAValue, store: ranges.StoreOp, run: Run) -> Set:
         op, solver = value.owner, run.solver
@@ -103,7 +114,7 @@ def _overwritten(dependences: Dependences, copy: Copy, writer: Operation) -> Con
                 loop for loop in loops_around(store) if loop in position and loop.is_ancestor(load)
             ]
             for gaps in _orders(common, position[store] < position[load]):
-                if conflict := dependences.conflict([writer], [(store, load)], gaps, narrow):
+                if conflict := dependences.conflict(making, [(store, load)], gaps, narrow):
                     return conflict
     return None
 
