@@ -35,9 +35,13 @@ class Subject:
         with warnings.catch_warnings(action="ignore", category=idea.IdeaWarning):
             return idea.load(self.file, **{**self.options, **changes})
 
+    def reference(self, **changes: Any) -> idea.Program:
+        """As strict code, without the schedule or planner that is to be verified against it."""
+        return self.load(schedule=None, planner=None, strict_fp=True, **changes)
+
     def plain(self, **changes: Any) -> idea.Program:
         """As strict scalar code, from the default pipeline."""
-        return self.load(passes=None, vectorize="none", strict_fp=True, **changes)
+        return self.reference(passes=None, vectorize="none", **changes)
 
 
 @dataclass(frozen=True)

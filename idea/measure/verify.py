@@ -122,7 +122,7 @@ class Verifier:
 def _at_edges(subject: Subject, case: Case, names: Collection[str]) -> list[Reference]:
     """On another length, and on integers of every size if the program takes them."""
     with suppress(idea.CompileError, idea.InputError, idea.RunError):
-        scalar = subject.load(passes=STEPS[-1].name, strict_fp=True)
+        scalar = subject.reference(passes=STEPS[-1].name)
         for edges in (case.at_edges(sorted(names)), case.at_edges(())):
             if all(edges.inputs[name] is array for name, array in case.inputs.items()):
                 break

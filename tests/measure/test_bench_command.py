@@ -216,3 +216,10 @@ def test_rounds_rotate():
 def test_a_generated_input_has_the_size_that_a_call_forces(bench):
     bench("import biquad; y main(stream float x, float b[i], float a[i]) { y = biquad(x, b, a); }")
     assert results()["inputs"]["b"] == [3]
+
+
+def test_a_schedule_is_timed_but_the_references_do_without_it(bench):
+    Path("p.schedule").write_text("split y.t by 8 into to, ti\n")
+    bench("y main(stream int x) { y = x * x + 1; }", "--schedule p.schedule --planner none")
+    assert [row["status"] for row in results()["rows"]] == ["ok"]
+    assert any("unoptimised" in name for name in results()["verified_against"])
