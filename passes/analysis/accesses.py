@@ -1,6 +1,6 @@
 """Which elements of a buffer a load or a store can touch."""
 
-from xdsl.dialects import scf
+from xdsl.dialects import memref, scf
 from xdsl.ir import Operation, SSAValue
 
 from idea.dialects import ranges
@@ -68,3 +68,8 @@ def names_for(buffer: SSAValue) -> set[SSAValue]:
     """The buffers that this one may be."""
     op = buffer.owner
     return names_for(op.yes) | names_for(op.no) if isinstance(op, ranges.EitherOp) else {buffer}
+
+
+def is_hidden(buffer: SSAValue) -> bool:
+    """Whether it is safe from a call that is not given it. A global is not."""
+    return all(isinstance(n.owner, memref.AllocOp | ranges.SlotOp) for n in names_for(buffer))

@@ -24,6 +24,7 @@ from idea.passes.base import ProgramPass
 from idea.passes.rewriting import erase, find
 from idea.passes.schedule.blocks import Block
 from idea.passes.schedule.bodies import Bodies, Located
+from idea.passes.schedule.demand import sparse_nodes
 from idea.passes.schedule.domains import Domain
 from idea.passes.schedule.horizon import finite_memory
 from idea.passes.schedule.memory import Memory, Symbols
@@ -92,6 +93,7 @@ def _setup(memory: Memory) -> None:
 class _Driver:
     def __init__(self, symbols: Symbols) -> None:
         self.symbols, self.storage = symbols, symbols.storage
+        self.sparse = sparse_nodes(self.storage)
         self.names = {
             domain: f"block{number}" for number, domain in enumerate(self.storage.domains.all)
         }
@@ -112,7 +114,7 @@ class _Driver:
         if domain.kind != "demanded" and (function := b.block.parent_op()) is not None:
             span = most / self.storage.yield_of(domain)[1]
             function.attributes[SPAN] = IntegerAttr(min(int(span), 2**62), i64)
-        Block(memory, domain, count).emit()
+        Block(memory, domain, count, self.sparse).emit()
         self.work[domain] = sum(effects.work(op, Bounds()) for op in b.block.ops)
 
     def run_until(self, memory: Memory, domain: Domain, target: SSAValue, least: SSAValue) -> None:

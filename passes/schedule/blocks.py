@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -22,6 +22,7 @@ from idea.passes.analysis.cycles import Dependences, Period, Run
 from idea.passes.analysis.network import Node
 from idea.passes.rewriting import find
 from idea.passes.schedule.bodies import Bodies, Located, needs_order, space
+from idea.passes.schedule.demand import Demand
 from idea.passes.schedule.domains import Domain
 from idea.passes.schedule.memory import Memory, scratch
 
@@ -30,8 +31,10 @@ _MOST_RUNS = 32
 
 
 class Block:
-    def __init__(self, memory: Memory, domain: Domain, count: SSAValue) -> None:
-        self.memory, self.b, self.storage = memory, memory.b, memory.storage
+    def __init__(
+        self, memory: Memory, domain: Domain, count: SSAValue, sparse: Mapping[Node, Demand] = {}
+    ) -> None:
+        self.memory, self.b, self.storage, self.sparse = memory, memory.b, memory.storage, sparse
         self.domain, self.domains, self.count = domain, memory.storage.domains, count
         position = {op: number for number, op in enumerate(self.storage.program.body.ops)}
         nodes = [n for n in domain.nodes if isinstance(n.op, stream.EquationOp | stream.ThinOp)]
@@ -187,6 +190,8 @@ class Block:
             self.copy_the_ends(node)
         elif find(node.op, stream.BatchOp):
             self.bodies.emit(node, 0, 0, self.fired(node))
+        elif len(group) == 1 and node in self.sparse:
+            self.demanded(node, Affine.of(self.count) * (repeats[node] * node.produces))
         elif len(group) == 1 and node not in dependences.sources[node]:
             self.firings(node, 0, Affine.of(self.count) * repeats[node])
         else:
@@ -216,6 +221,29 @@ class Block:
         ) as indices:
             at: dict[int, Index] = dict(zip(kept, indices))
             self.bodies.emit(node, Affine.of(first) + at.get(0, 0), at.get(1, 0), self.fired(node))
+
+    def demanded(self, node: Node, tokens: Affine) -> None:
+        """Make those of the block's tokens that something reads."""
+        b, (period, first, length) = self.b, self.sparse[node]
+        into = b.arith("remsi", b.index(self.fired(node) * node.produces + period - first), period)
+
+        def wanted_before(position: Affine) -> Affine:
+            whole, rest = (b.arith(name, b.index(position), period) for name in ("divsi", "remsi"))
+            return Affine.of(whole) * length + b.arith("minsi", rest, length)
+
+        into = b.arith("maxsi", into, 0)
+        earlier = b.arith("minsi", into, length)
+        count = wanted_before(tokens + into) - earlier
+        with space(b, [count], ["t"], ordered=needs_order(node.op)) as (number,):
+            token = Affine.of(number) + earlier
+            if length == 1:
+                token *= period
+            else:
+                token += Affine.of(b.arith("divsi", b.index(token), length)) * (period - length)
+            if node.produces == 1:
+                self.bodies.emit(node, token - into, 0, self.fired(node))
+            else:
+                self.token(node, Affine(), b.index(token - into))
 
     def run(self, run: Run, first_firing: Affine) -> None:
         node, made = run.node, run.node.produces

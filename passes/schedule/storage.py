@@ -19,6 +19,7 @@ from idea.dialects.ranges import declaration_of
 from idea.dialects.types import dtype_of, element_of, is_stream
 from idea.dialects.variables import enclosing, name_of, shape_of
 from idea.passes.analysis.network import Node, nodes_in
+from idea.passes.analysis.windows import Window
 from idea.passes.rewriting import Definitions, find
 from idea.passes.schedule.domains import Domain, Domains, Place
 from idea.passes.schedule.pacing import copy_of, twin_of
@@ -26,6 +27,7 @@ from idea.passes.schedule.updates import is_updated
 
 _BLOCK_BYTES = 2048
 """Small enough that fetching the next block overlaps with computing this one."""
+_LARGEST_BLOCK = 2**24
 _WHOLE_BATCH = 2**48
 _LONGEST_SLIDE = 2048
 """Bytes of history that are worth moving to the front after every block."""
@@ -44,6 +46,15 @@ class Home:
 
 def token_bytes(variable: SSAValue) -> int:
     return math.prod(shape_of(variable)) * dtype_of(element_of(variable)).itemsize
+
+
+def _plain_window(node: Node) -> int:
+    """The longest history of a stream that the node collapses without weights, or 0."""
+    if not isinstance(node.op, stream.EquationOp):
+        return 0
+    plain = (op for op in find(node.op, collapse.ReduceOp) if not find(op, ranges.ReadOp))
+    reads = (read for op in plain for read in find(op, stream.ReadOp))
+    return max((node.windows.get(read.variable, Window()).history for read in reads), default=0)
 
 
 class Storage:
@@ -152,6 +163,9 @@ class Storage:
             decimation = max([decimation, *(w.consumes for w in node.windows.values())])
         least = 256 if decimation == 1 else 128
         fitting = max(_BLOCK_BYTES // largest, min(L1_BYTES * 4 // largest, least), 1)
+        # A window shares its work within a block, and each block starts on its whole history.
+        window = max(map(_plain_window, domain.nodes), default=0)
+        fitting = max(fitting, min(2 * window, _LARGEST_BLOCK // largest))
         return 1 << fitting.bit_length() - 1
 
     def _match_input_blocks(self) -> None:

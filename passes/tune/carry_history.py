@@ -13,7 +13,7 @@ from idea.dialects.builder import Build, Values, integer_of
 from idea.dialects.module import interface_of
 from idea.dialects.types import buffer_element
 from idea.passes.analysis import effects
-from idea.passes.analysis.accesses import is_inside, split
+from idea.passes.analysis.accesses import is_hidden, is_inside, split
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.base import Level, Pass, Stage, functions
 from idea.passes.remarks import fired, legal
@@ -54,6 +54,8 @@ def _by_buffer(loop: Operation) -> dict[SSAValue, list[ranges.LoadOp | ranges.St
         else:
             others.update(op.operands)
     others |= {buffer for buffer in found if isinstance(buffer.owner, ranges.EitherOp)}
+    if effects.stores(loop) is None:
+        others |= {b for b in found if not legal(is_hidden(b), "no call can reach the history")}
     return {b: ops for b, ops in found.items() if b not in others and not is_inside(b, loop)}
 
 

@@ -28,7 +28,7 @@ from idea.passes.vectorize.cost import Costs
 from idea.passes.vectorize.family import across_family
 from idea.passes.vectorize.feed_forward import split_feed_forward
 from idea.passes.vectorize.recurrence import through_recurrence
-from idea.passes.vectorize.strategy import Nest, Plan, Strategy, request_of
+from idea.passes.vectorize.strategy import ON_LOOPS, Nest, Plan, Strategy, request_of
 
 STRATEGIES: dict[str, Strategy] = {
     "across": across,
@@ -36,8 +36,6 @@ STRATEGIES: dict[str, Strategy] = {
     "family": across_family,
     "recurrence": through_recurrence,
 }
-_ON_LOOPS = ("family", "recurrence")
-"""The maps that these leave are vectorised across."""
 STRATEGY_NAMES = ("auto", "none", "llvm", *STRATEGIES)
 
 
@@ -81,7 +79,7 @@ class Vectorize(Pass):
             for nest in list(_nests(body)):
                 strategy = "across" if follow_on else self.strategy
                 if (request := request_of(nest)) is not None:
-                    strategy = "across" if request.strategy in _ON_LOOPS else request.strategy
+                    strategy = "across" if request.strategy in ON_LOOPS else request.strategy
                 elif isinstance(nest, ranges.MapOp) and strategy in (*self.strategies, "auto"):
                     nest = coalesce(nest)
                 self.vectorize(nest, target, strategy)
@@ -114,7 +112,8 @@ class Vectorize(Pass):
             remark(nest, "vectorize", f"vectorised: {plans[best].summary}", strategy=best)
             plans[best].apply()
             return True
-        if isinstance(nest, scf.ForOp) and name == "auto" and any(_nests(nest.body.block)):
+        is_for_inner = name == "auto" or (request_of(nest) is not None and name not in ON_LOOPS)
+        if isinstance(nest, scf.ForOp) and is_for_inner and any(_nests(nest.body.block)):
             # The nests in it have their own remarks.
             return False
         reasons = (

@@ -36,6 +36,8 @@ class Strategy(Protocol):
         """Say how the nest would be vectorised, without changing it."""
 
 
+ON_LOOPS = ("family", "recurrence")
+"""The strategies for sequential loops. The maps that they leave are vectorised across."""
 REQUEST = "vectorize"
 """Of a store: the axis and the strategy that a schedule asks for, and where it does."""
 

@@ -18,7 +18,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
     for write in (
         *(filters.sliding_sum, filters.moving_window, filters.rate_change, filters.long_stream),
         *(filters.cascade, filters.family_recurrence, filters.feedback, filters.long_delay),
-        *(filters.compaction, filters.controller),
+        *(filters.compaction, filters.controller, filters.dropped_tokens),
         *(arrays.matrix_product, arrays.contraction, arrays.reduction, arrays.histogram),
         *(arrays.static_condition, arrays.real_arithmetic, arrays.layout, arrays.transform),
         *(images.window, images.stencils, images.stencil_pipeline, images.huge_pipeline),

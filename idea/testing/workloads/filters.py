@@ -198,6 +198,22 @@ def rate_change(sheet: Sheet) -> str:
     return sheet.outputs(form)
 
 
+def dropped_tokens(sheet: Sheet) -> str:
+    """Tokens that a decimation drops, and near misses: they can fail, or another reads them."""
+    sheet.stream("int", "x", sheet.size(300, 600))
+    sheet.range(p=sheet.pick(2, 3, 7), q=sheet.pick(2, 5, 16, 21, 40), c=sheet.size(16, 20))
+    sheet.parameter("int", "h[k]", sheet.size(16, 20))
+    form = sheet.turn(
+        "a += h[k] * x(-k); b = a * 3; $ = b(#q - 1);",
+        "u(p) += h[k] * x(-k) * (p + 1); v = u + 1; $ = v(5 * #q - 1) - v(5 * #q - 2);",
+        "a[c] = x(-c) * c; b[c] = a[c](-1) - a[#c - 1 - c]; $[c] = b[c](3 * #q) + b[0](-1);",
+        "a += h[k] * x(-k); b = a(#q - 1) ^ a(-1); $ = b(#p) + b(1);",
+        "a = 1000 / (x & 511); $ = a(16 * #p);",
+        "a += h[k] * x(-k); b += a(q); $ = b + a(#q - 1);",
+    )
+    return sheet.outputs(form)
+
+
 def long_stream(sheet: Sheet) -> str:
     """Enough tokens for many blocks, and for slices of time on several threads."""
     sheet.stream("float", "x", sheet.size(150_000, 300_000))

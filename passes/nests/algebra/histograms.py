@@ -40,6 +40,11 @@ def _choice(term: SSAValue) -> _Choice | None:
         return None
     if op.name == "arith.select" and (otherwise := constant_of(op.operands[2])) is not None:
         return _Choice(op.operands[0], op.operands[1], otherwise)
+    if op.name == "arith.muli":
+        # Not for reals, where 0 times a NaN would have to reach every bin.
+        for flag, weight in (op.operands, op.operands[::-1]):
+            if (found := _choice(flag)) is not None and found[1:] == (1, 0):
+                return _Choice(found.condition, weight, 0)
     truth = term
     while isinstance(cast := truth.owner, Operation) and cast.name in (
         "arith.extui",

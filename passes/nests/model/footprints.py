@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from xdsl.dialects import memref
 from xdsl.dialects.builtin import MemRefType
 from xdsl.ir import Block, Operation, SSAValue
 
@@ -12,7 +11,7 @@ from idea.dialects import ranges
 from idea.dialects.builder import Build
 from idea.dialects.module import ERRORS_IN_ORDER
 from idea.passes.analysis import effects
-from idea.passes.analysis.accesses import names_for
+from idea.passes.analysis.accesses import is_hidden, names_for
 from idea.passes.nests.model.loops import free_values
 from idea.passes.rewriting import find, move, walk
 
@@ -78,8 +77,7 @@ def stays_unwritten(buffers: set[SSAValue], ops: Iterable[Operation]) -> bool:
     """Scratch is safe from a call that is not given it."""
     footprint = Footprint(ops)
     names = {name for buffer in buffers for name in names_for(buffer)}
-    is_hidden = all(isinstance(name.owner, memref.AllocOp | ranges.SlotOp) for name in names)
-    is_fenced = footprint.is_opaque and not is_hidden
+    is_fenced = footprint.is_opaque and not all(map(is_hidden, names))
     return not is_fenced and names.isdisjoint(footprint.written)
 
 

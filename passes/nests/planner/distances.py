@@ -1,7 +1,5 @@
 """Frees the work in a sequential loop that its dependences do not tie together."""
 
-from contextlib import suppress
-
 from xdsl.dialects import func
 from xdsl.ir import Operation
 
@@ -9,7 +7,6 @@ from idea.base.target import Target
 from idea.dialects import ranges, schedule
 from idea.passes.analysis.bounds import Bounds, Interval
 from idea.passes.analysis.dependences import Dependences, clashing, shared_accesses
-from idea.passes.analysis.presburger import OverBudget
 from idea.passes.nests.model.loops import (
     Loop,
     free_values,
@@ -24,6 +21,7 @@ from idea.passes.nests.model.loops import (
 from idea.passes.nests.model.stages import names_in, unused
 from idea.passes.nests.planner.survey import free_stage, name_of, work_of
 from idea.passes.nests.scheduler import Scheduler
+from idea.passes.nests.steps.context import within_budget
 from idea.passes.nests.steps.loop_fusion import cycles_in
 from idea.passes.rewriting import find
 
@@ -44,7 +42,7 @@ def free_independent_work(scheduler: Scheduler, function: func.FuncOp) -> None:
         if size < _SHORTEST_DISTANCE or count > _MOST_STATEMENTS or find(loop, ranges.CheckOp):
             continue
         if (stage := free_stage(scheduler, loop)) is not None:
-            with suppress(OverBudget):
+            with within_budget(loop, "a loop stays whole"):
                 _free(scheduler, stage, loop, count)
 
 

@@ -8,13 +8,13 @@ from xdsl.ir import Operation
 
 from idea.dialects import ranges, schedule
 from idea.passes.analysis.bounds import Bounds
-from idea.passes.analysis.presburger import OverBudget
 from idea.passes.nests.model.footprints import statement_in
 from idea.passes.nests.model.loops import Loop, index_of, is_independent, is_loop
 from idea.passes.nests.model.stages import Refused, names_in, unused
 from idea.passes.nests.model.subscripts import is_scratch, loads_of
 from idea.passes.nests.planner.survey import blocks_in, free_stage, name_of, steps_of, touched_bytes
 from idea.passes.nests.scheduler import Scheduler
+from idea.passes.nests.steps.context import within_budget
 from idea.passes.nests.steps.placement import Placement
 from idea.passes.rewriting import find
 
@@ -40,7 +40,7 @@ def place_producers(scheduler: Scheduler, function: func.FuncOp) -> None:
         hosts: dict[Operation, _Host] = {}
         for op in reversed(list(block.ops)):
             if op.parent is block and isinstance(op, Loop) and is_independent(op):
-                with suppress(Refused, OverBudget):
+                with suppress(Refused), within_budget(op, "a stage stays where it is"):
                     _place(scheduler, op, hosts)
 
 

@@ -1,6 +1,7 @@
 """What every step is checked and applied with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -87,10 +88,8 @@ def find_independent(root: Operation) -> None:
             # Lanes keep the order of the checks in the innermost loop only.
             if any(check.parent_op() is not loop for check in ordered_checks(loop)):
                 continue
-            try:
+            with within_budget(loop, "a loop stays sequential"):
                 set_independent(loop, dependences.carried_by(loop) is None)
-            except OverBudget:
-                remark(loop, "schedule", f"a loop stays sequential: {OVER_BUDGET}", done=False)
 
 
 def require_no_ordered_checks(*nests: Operation) -> None:
@@ -119,3 +118,12 @@ def require_new_names(nest: Operation, *names: str, replacing: SSAValue | None =
 def start_of(loop: Loop) -> Affine:
     number = integer_of(loop.lb)
     return Affine.of(loop.lb if number is None else number)
+
+
+@contextmanager
+def within_budget(op: Operation, skipped: str) -> Iterator[None]:
+    """Say what is skipped if the analysis gives up."""
+    try:
+        yield
+    except OverBudget:
+        remark(op, "schedule", f"{skipped}: {OVER_BUDGET}", done=False)

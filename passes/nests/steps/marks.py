@@ -4,11 +4,11 @@ from xdsl.dialects.builtin import ArrayAttr, IntegerAttr, StringAttr, UnitAttr, 
 
 from idea.base.diagnostics import Span
 from idea.dialects import collapse
-from idea.passes.nests.model.loops import THREADS, Loop, is_independent, loop_of
+from idea.passes.nests.model.loops import THREADS, Loop, is_independent, loop_of, loops_around
 from idea.passes.nests.model.stages import Refused
 from idea.passes.nests.steps.context import Apply, Context, require_no_ordered_checks
 from idea.passes.remarks import legal
-from idea.passes.vectorize.strategy import REQUEST
+from idea.passes.vectorize.strategy import ON_LOOPS, REQUEST
 
 
 def keep(context: Context, stage: str) -> Apply:
@@ -28,6 +28,9 @@ def vectorize(context: Context, stage: str, axis: str, strategy: str = "auto") -
         raise Refused(f"'{stage}' collapses '{axis}'", "that is the strategy 'collapse'")
     if strategy in ("auto", "across") and not is_collapsed:
         _independent_loop(context, stage, axis)
+    loops = loops_around(context.stages.stores(stage)[0])
+    if strategy in ON_LOOPS and all(map(is_independent, loops)):
+        raise Refused(f"'{stage}' is not a recurrence", "its strategy is 'across' or 'collapse'")
     if strategy == "auto":
         strategy = "collapse" if is_collapsed else "across"
 

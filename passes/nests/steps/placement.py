@@ -18,6 +18,7 @@ from idea.passes.analysis.dependences import shared_accesses, two_runs
 from idea.passes.analysis.presburger import Solver
 from idea.passes.nests.model.footprints import between, siblings, stays_unwritten
 from idea.passes.nests.model.loops import (
+    THREADS,
     Loop,
     band,
     index_of,
@@ -244,4 +245,9 @@ def compute_at(
         raise Refused(
             f"the loop over '{level}' is not between '{stage}' and the loop over '{axis}'"
         )
+    if storage is not loop and placement.rolling is not None:
+        for inner in (*loops_around(loop), loop):
+            if THREADS in inner.attributes and inner is not storage and storage.is_ancestor(inner):
+                name = index_of(inner).name_hint
+                raise Refused(f"the parallel steps of '{name}' would share a rolling buffer")
     return lambda: placement.apply(storage)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from xdsl.dialects import memref
 from xdsl.ir import Operation, SSAValue
 
 from idea.dialects import ranges
 from idea.dialects.builder import Build
+from idea.passes.analysis.accesses import is_hidden
 from idea.passes.analysis.dependences import (
     EARLIER,
     LATER,
@@ -52,9 +52,8 @@ def in_place(context: Context, copy: Copy) -> Apply:
     last_use = next((op for op in reversed(passed) if target in Footprint([op]).used), None)
     after = last_use.next_op if last_use else None
     is_free = after is None or (first is writer and can_sink(writer, after))
-    is_hidden = isinstance(maker, memref.AllocOp | ranges.SlotOp)
     if not legal(is_free, "the old value is not needed later") or (
-        not is_hidden and Footprint([first, *between(first, copy.nest)]).is_opaque
+        not is_hidden(target) and Footprint([first, *between(first, copy.nest)]).is_opaque
     ):
         raise Refused(f"the old value of '{name}' is still needed after the new one is made")
     if target in (footprint := Footprint(making)).used:
