@@ -209,6 +209,7 @@ def dropped_tokens(sheet: Sheet) -> str:
         "a[c] = x(-c) * c; b[c] = a[c](-1) - a[#c - 1 - c]; $[c] = b[c](3 * #q) + b[0](-1);",
         "a += h[k] * x(-k); b = a(#q - 1) ^ a(-1); $ = b(#p) + b(1);",
         "a = 1000 / (x & 511); $ = a(16 * #p);",
+        "b = x ^ x(-1); print(b); $ = b(16 * #p);",
         "a += h[k] * x(-k); b += a(q); $ = b + a(#q - 1);",
     )
     return sheet.outputs(form)
