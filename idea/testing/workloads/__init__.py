@@ -29,7 +29,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(nests.stage_chain, nests.ordered_recurrence, nests.static_domain, nests.counted_loop),
         *(nests.scalar_loops, nests.shared_terms),
         *(algebra.scaled_contraction, algebra.near_histogram, algebra.scalar_loop),
-        algebra.partial_history,
+        *(algebra.partial_history, algebra.sparse_terms),
     )
 }
 

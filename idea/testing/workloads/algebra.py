@@ -22,6 +22,23 @@ def scaled_contraction(sheet: Sheet) -> str:
     )
 
 
+def sparse_terms(sheet: Sheet) -> str:
+    """Terms under a remainder, of either sign, and near misses whose other terms count."""
+    sheet.exact = True
+    sheet.parameter("int", "x[i][j]", sheet.size(9, 20), sheet.size(33, 70))
+    divisor = sheet.pick(8, 9, 16, 40)
+    return sheet.outputs(
+        f"$[i] += (i + j) % {divisor} == 3 ? x[i][j] : 0;",
+        f"$[i] += (i - j) % {divisor} == {sheet.pick(-2, 0, 2)} && j > 4 ? x[i][j] : 0;",
+        f"$[i] ^= (j - 20) % {divisor} ? 0 : x[i][j];",
+        f"$[i] += (j + (short)x[i][0]) % {divisor} == 0 ? x[i][j] : 0;",
+        f"$ += !(j % {divisor}) ? x[i][j] : 0;",
+        f"$[i] += j % {divisor} == 1 || j == i ? x[i][j] : 0;",
+        f"$[i] += j % {divisor} != 1 ? x[i][j] : 0;",
+        f"$[i] += (2 * j + i) % {divisor} == 1 ? x[i][j] : {sheet.pick(0, 1)};",
+    )
+
+
 def near_histogram(sheet: Sheet) -> str:
     """Terms that look as if they went to one bin, and windows whose order matters."""
     sheet.exact = False
@@ -32,6 +49,7 @@ def near_histogram(sheet: Sheet) -> str:
     return sheet.outputs(
         "$[v] += x[i] == v ? v + i : 0;",
         "$[v] += x[i] == v ? i : 1;",
+        "$[v] += (x[i] == v) * (i - 7);",
         f"$[v] {sheet.pick('>?=', '<?=', '|=')} x[i] == v ? i - {size // 2} : 1;",
         "$[p][q] += w[p + u][q + s];",
     )

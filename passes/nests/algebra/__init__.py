@@ -1,4 +1,8 @@
-"""Rewrites collapses by their algebra, into stages that take fewer operations in all."""
+"""Rewrites collapses by their algebra, into stages that take fewer operations in all.
+
+Maps over collapses go in, and come out with tables in front of them. What shares terms between
+elements belongs here; the order of the new stages is the planner's to choose.
+"""
 
 from dataclasses import dataclass
 

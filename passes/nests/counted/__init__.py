@@ -1,4 +1,8 @@
-"""Gives loops a known number of steps, so that they are axes like any other."""
+"""Gives loops a known number of steps, so that they are axes like any other.
+
+`scf.while` over scalars in memory goes in, and `scf.for` over values comes out. What gives a
+carried value a closed form belongs here.
+"""
 
 from dataclasses import dataclass
 
