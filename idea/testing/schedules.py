@@ -25,6 +25,7 @@ from idea.passes.nests.model.subscripts import loads_of
 from idea.passes.nests.planner import RULES
 from idea.passes.nests.scheduler import Scheduler
 from idea.passes.rewriting import find
+from idea.passes.vectorize import STRATEGY_NAMES
 from idea.testing.example import Example
 from idea.testing.observation import Recorder
 
@@ -140,6 +141,10 @@ class _Names:
             schedule.StorageOrderOp: lambda: {"axes": some or axes},
             schedule.PackOp: lambda: self._packing(stage, axes),
             schedule.UpdateOp: lambda: {"way": pick(("in-place", "swapping", "changes"))},
+            schedule.VectorizeOp: lambda: {
+                "axis": pick(axes),
+                "strategy": pick((None, None, *STRATEGY_NAMES)),
+            },
             schedule.KeepOp: dict,
             schedule.InlineOp: dict,
         }

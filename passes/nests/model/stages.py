@@ -98,7 +98,8 @@ class Stages:
 
     def stores(self, name: str) -> list[ranges.StoreOp]:
         if name not in self._stores:
-            hint = did_you_mean(name, self._stores) or f"its stages are: {', '.join(self._stores)}"
+            known = ", ".join(self._stores) or "none"
+            hint = did_you_mean(name, self._stores) or f"its stages are: {known}"
             raise Refused(f"the program has no stage '{name}'", hint)
         if not self.exists(name):
             raise Refused(f"'{name}' is no longer stored, so it has no loops of its own")

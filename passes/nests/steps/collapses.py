@@ -10,6 +10,7 @@ from xdsl.ir import SSAValue
 from idea.dialects import collapse, ranges
 from idea.dialects.affine import Affine
 from idea.dialects.builder import Build, integer_of
+from idea.dialects.syntax import name_hint
 from idea.dialects.types import is_real
 from idea.passes.analysis import accumulators
 from idea.passes.analysis.bounds import Bounds
@@ -82,6 +83,8 @@ def accumulate(context: Context, stage: str, axis: str, total: str) -> Apply:
         raise Refused(f"'{stage}' does not collapse '{axis}'")
     if not (loops := free_loops(op)) or op.parent is None:
         raise Refused("the collapse is not directly inside a loop of independent steps")
+    if name_hint(total.partition("@")[0]) is None:
+        raise Refused(f"'{total}' cannot name a stage", "use letters, then any digits")
     if context.stages.fresh(total) != total:
         raise Refused(f"there is already a stage '{total}'", f"try '{context.stages.fresh(total)}'")
     require_no_ordered_checks(loops[0])

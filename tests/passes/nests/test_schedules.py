@@ -91,6 +91,12 @@ def test_a_bad_step_is_an_error_at_its_line(step, words):
     assert re.search(words, str(error), re.DOTALL)
 
 
+@pytest.mark.parametrize("name, words", [("1", "cannot name"), ("y", "already a stage")])
+def test_a_total_needs_a_new_name(name, words):
+    error = refusal("y main(int x[r][c]) { y[r] += x[r][c]; }", f"accumulate y.c in {name}", X)
+    assert error.line == 1 and words in error.message
+
+
 @pytest.mark.parametrize("step", ["reorder y as c, r", "parallel y.r", "vectorize y.r"])
 def test_a_refusal_for_order_shows_an_element_and_one_that_it_needs(step):
     source = "y main(int x[r][c]) { y[r][c] = x[r][c] + (r > 1 && c < 30 ? y[r - 2][c + 3] : 0); }"
