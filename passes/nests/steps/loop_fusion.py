@@ -49,6 +49,10 @@ def compute_with(context: Context, stage: str, host: str, axis: str) -> Apply:
     if own is theirs:
         raise Refused(f"'{stage}' is already made in that loop")
     join = fusion(context.dependences(), context, own, theirs)
+    joined = theirs.regions[0].block.args[0].name_hint or ""
+    if theirs is not target and context.stages.loop(host, joined) is not theirs:
+        hint = "join the outer one first, by way of a stage that has only that one"
+        raise Refused(f"'{host}' is in two loops over '{joined}'", hint)
 
     def apply() -> None:
         join()
@@ -57,7 +61,6 @@ def compute_with(context: Context, stage: str, host: str, axis: str) -> Apply:
                 compute_with(context, stage, host, axis)()
             except Refused as refused:
                 if refused.part is None:
-                    joined = theirs.regions[0].block.args[0].name_hint
                     refused.part = schedule.ComputeWithOp.of(stage, host=host, axis=joined)
                     _remove_unread(theirs)
                 raise

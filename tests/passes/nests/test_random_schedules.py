@@ -3,6 +3,7 @@
 import os
 import re
 from functools import cache
+from itertools import product
 from random import Random
 
 import pytest
@@ -74,7 +75,13 @@ def test_the_whole_schedule_makes_the_same_code(kind):
 
 
 def test_every_kind_of_step_is_both_accepted_and_refused():
-    attempts = (a for kind in KINDS for seed in SEEDS for a in case(kind, seed)[2])
-    seen = {(attempt.kind, attempt.refusal is None) for attempt in attempts}
-    wanted = {(kind, is_taken) for kind in STEPS for is_taken in (True, False)}
-    assert wanted - seen == {(KeepOp, False)}
+    """Further programs are drawn until it is so, and those that add a kind are run."""
+    missing = set(product(STEPS, (True, False))) - {(KeepOp, False)}
+    for seed, kind in product(range(12), KINDS):
+        example, options, attempts = case(kind, seed)
+        if found := missing & {(attempt.kind, attempt.refusal is None) for attempt in attempts}:
+            if seed not in SEEDS:
+                assert_equivalent(example, schedule=accepted(attempts), **options)
+            if not (missing := missing - found):
+                break
+    assert not missing

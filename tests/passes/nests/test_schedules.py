@@ -222,3 +222,16 @@ def test_dspl_still_reports_its_first_error(source, places, line):
 def test_no_step_reorders_the_checks_of_dspl(source, step):
     error = refusal(source, step, language="dspl")
     assert error.line == 1 and "which run error comes first" in error.message
+
+
+def test_a_copy_that_also_looks_for_a_change_stays():
+    """Ted's copy to a wide signal tells whether it has changed, which wakes its handlers."""
+    source = """mod top { in a: uint<65>, out wakes: u8,
+        let next: uint<65>; next = a + 1;
+        on change(next) { wakes = wakes + 1; } }"""
+    a = np.array([1, 1, 2**64 + 1, 2**64 + 1, 3], object)
+    compiled, interpreted = (
+        idea.compile(source, language="ted", backend=backend).run({"a": a})["wakes"]
+        for backend in ("llvm", "interp")
+    )
+    assert compiled.tolist() == interpreted.tolist() and compiled[-1] == compiled[0] + 2

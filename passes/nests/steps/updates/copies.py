@@ -15,6 +15,7 @@ from idea.passes.nests.model.loops import (
     Loop,
     band,
     fixed_size,
+    is_loop,
     statements,
 )
 from idea.passes.nests.model.stages import Refused
@@ -49,7 +50,9 @@ class Copy:
             return None
         assert isinstance(alloc, Operation) and alloc.parent is not None
         nest = statement_in(alloc.parent, store)
-        if not isinstance(nest, Loop) or statements(band(nest)[-1].body.block) != [store]:
+        if not isinstance(nest, Loop) or not is_loop(nest):
+            return None
+        if statements(band(nest)[-1].body.block) != [store]:
             return None
         found = dimensions(store, nest, bounds)
         is_whole = found and math.prod(fixed_size(loop, bounds) or 0 for loop in band(nest))
