@@ -59,6 +59,7 @@ class Clocks:
         self._assumed: dict[Statement, Level] = {}
         sources = {s: [network.source[v] for v in s.inputs] for s in network.statements}
         self._order = [statement for group in graphs.components(sources) for statement in group]
+        self._recurrences = {s: _recurrences(s, network) for s in self._order if s.grouped}
         self._settle()
 
     def assume(self, levels: dict[Statement, Level]) -> None:
@@ -90,8 +91,10 @@ class Clocks:
             self.levels[statement] = level
             if driver is not None:
                 self._drivers[statement] = driver
-        for node in statement.nodes if statement.grouped else ():
-            self.lacking[node] = self._lacking(node)
+        for group in self._recurrences.get(statement, ()):
+            made = {variable for node in group for variable in node.writes}
+            lacking = dict.fromkeys(v for node in group for v in self._lacking(node))
+            self.lacking.update(dict.fromkeys(group, [v for v in lacking if v not in made]))
         for variable in statement.writes:
             if (kept := self._kept(variable)) is None:
                 self.thinning.pop(variable, None)
@@ -136,9 +139,7 @@ class Clocks:
         statement, polls = self.network.statement_of[node], node.polls
         own = {self.thinning[variable] for variable in node.writes if variable in self.thinning}
         delayed = {op.variable for op in node.uses if isinstance(op, stream.ReadOp)}
-        delayed -= {
-            op.variable for op in node.uses if isinstance(op, stream.ReadOp) and op.time is None
-        }
+        delayed -= set(_read_now(node))
         lacking = []
         for variable in node.windows:
             if variable in polls or self.implies(node.cases, variable, statement):
@@ -187,6 +188,20 @@ class Clocks:
                 return True
         paths = step.paths if isinstance(step, Thinning) else ()
         return any(not p.lacking and cases[: len(p.cases)] == p.cases for p in paths)
+
+
+def _read_now(node: Node) -> list[SSAValue]:
+    return [op.variable for op in node.uses if isinstance(op, stream.ReadOp) and op.time is None]
+
+
+def _recurrences(statement: Statement, network: Network) -> list[list[Node]]:
+    """Its nodes, in groups that read each other's elements, and so fire together or not at all."""
+
+    def sources(node: Node) -> list[Node]:
+        definers = (other for v in _read_now(node) for other in network.definers.get(v, ()))
+        return [other for other in definers if node.cases and other.cases == node.cases]
+
+    return graphs.components({node: sources(node) for node in statement.nodes})
 
 
 def _siblings(path: Path) -> set[Path]:
