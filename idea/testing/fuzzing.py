@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import mmap
 import time
 from collections import Counter
@@ -25,6 +26,7 @@ from idea.driver.compiler import Compiler
 from idea.driver.options import Options
 from idea.passes.pipeline import STEPS, run_passes
 from idea.passes.remarks import Site, collecting, counting
+from idea.passes.simplify import Simplify
 from idea.testing import dspl, generator, ted, workloads
 from idea.testing.blame.stages import with_prerequisites
 from idea.testing.equivalence import compare
@@ -88,11 +90,21 @@ class _Watched(ModulePass):
             self.inner.apply(ctx, op)
         else:
             run_passes(list(with_prerequisites(self.inner, op))[:-1], ctx, op)
-            before = str(op)
+            before = op.clone()
             self.inner.apply(ctx, op)
             op.verify()
-            self.changed.update([self.name] * (str(op) != before))
+            self.changed.update([self.name] * self._has_rewritten(ctx, before, op))
         self.running[:] = b"the compiler".ljust(len(self.running))
+
+    def _has_rewritten(self, ctx: Context, before: ModuleOp, after: ModuleOp) -> bool:
+        """Many passes simplify first, which changes nearly every program and tests nothing."""
+        if before.is_structurally_equivalent(after):
+            return False
+        if isinstance(self.inner, Simplify):
+            return True
+        # Apart, so that the copy's rewrites are not counted.
+        contextvars.Context().run(Simplify().apply, ctx, before)
+        return not before.is_structurally_equivalent(after)
 
 
 class Campaign:

@@ -45,6 +45,12 @@ def test_fuzzing_warns_of_a_pass_that_never_ran(run):
     assert "warning: 'fear-of-roots' never changed the IR" in printed.err
 
 
+def test_a_pass_that_only_simplifies_has_not_been_tested(run):
+    flags = ["--plugin", WRONG, "--passes", "only-simplify", "--kind", "histogram"]
+    printed = run("fuzz", *flags, "--seconds", "0", "--jobs", "1")
+    assert "warning: 'only-simplify' never changed the IR" in printed.err
+
+
 def test_fuzzing_refuses_what_makes_no_sense(run):
     assert "did you mean 'window'" in run("fuzz", "--kind", "windows", status=2).err
     assert "unknown pass 'nothing'" in run("fuzz", "--passes", "nothing", status=2).err

@@ -134,4 +134,16 @@ class FearOfRoots(Pass):
             replace(op, op.operands)
 
 
-PASSES = [Subtract, Scale, WildStore, Spoil, UnrollAndJam, FearOfRoots]
+@dataclass(frozen=True)
+class OnlySimplify(Pass):
+    """Prepare for a rewrite that never comes."""
+
+    name = "only-simplify"
+    follows = ScheduleBlocks
+
+    def run(self, module):
+        for function in functions(module):
+            simplify(function.body.block)
+
+
+PASSES = [Subtract, Scale, WildStore, Spoil, UnrollAndJam, FearOfRoots, OnlySimplify]
