@@ -10,7 +10,16 @@ from collections.abc import Callable, Mapping
 from random import Random
 
 from idea.testing.example import Example
-from idea.testing.workloads import algebra, arrays, filters, images, integers, nests, updates
+from idea.testing.workloads import (
+    algebra,
+    arrays,
+    filters,
+    images,
+    integers,
+    memory,
+    nests,
+    updates,
+)
 from idea.testing.workloads.sheet import Sheet
 
 WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
@@ -29,7 +38,8 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(nests.stage_chain, nests.ordered_recurrence, nests.static_domain, nests.counted_loop),
         *(nests.scalar_loops, nests.shared_terms),
         *(algebra.scaled_contraction, algebra.near_histogram, algebra.scalar_loop),
-        *(algebra.partial_history, algebra.sparse_terms),
+        *(algebra.partial_history, algebra.sparse_terms, algebra.crowded_histogram),
+        *(integers.split_indices, memory.aliased_elements),
     )
 }
 

@@ -88,3 +88,20 @@ def partial_history(sheet: Sheet) -> str:
     sheet.add("c[i] = i > 0 ? c[i - 1] * 3 + k : d(-1);")
     sheet.add("d = c[k] % 1000;")
     return sheet.outputs("$ = d;", f"$ = a[k](-{sheet.turn(2, 1)}) + b[3] - b[k](-1);")
+
+
+def crowded_histogram(sheet: Sheet) -> str:
+    """A bin gets none of the terms, a few, all but one or all. Only in the last case does the
+    value of the other terms not count."""
+    rows, columns = sheet.size(2, 4), sheet.size(3, 9)
+    sheet.parameter("int", "x[n][i][j]", 4, rows, columns)
+    sheet.parameter("int", "w[i][j]", rows, columns)
+    sheet.limit("x", -1, 2)
+    sheet.limit("w", 8, 15)
+    keys = sheet.parameters["x"]
+    keys[1:3], keys[2, -1, -1], keys[3, 0] = 5, 6, 7
+    sheet.range(b=sheet.size(24, 33))
+    terms = ((">?", 99), ("<?", -1), ("|", 64), ("&", 1))
+    return sheet.outputs(
+        *(f"$[n][b] {one}= x[n][i][j] == b ? w[i][j] : {other};" for one, other in terms)
+    )

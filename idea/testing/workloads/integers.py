@@ -176,3 +176,22 @@ def rare_failure(sheet: Sheet) -> str:
     if "$" in form:
         return sheet.outputs(form)
     return sheet.outputs(f"$[i] = {form};", *[f"$ += {form};"] * (not fails))
+
+
+def split_indices(sheet: Sheet) -> str:
+    """A flat index taken apart again, which gives its row and column only if nothing is negative
+    and the column fits."""
+    width = sheet.turn(4, 3)
+    sheet.parameter("int", "x[i]", sheet.size(5, 9))
+    sheet.range(j=width)
+    ways = [(f"/ {width}", f"% {width}"), (f">> {width.bit_length() - 1}", f"& {width - 1}")]
+    forms = []
+    for rows, spill in ((0, 0), (1, 0), (-1, 0), (-20, 0), (0, 1), (1, -1)):
+        column = sheet.pick("j", "(#j - 1 - j)")
+        flat = f"({width} * (i + {rows}) + {column} + {spill})"
+        tests = [
+            f"({flat} {divide} == i + {rows}) + 2 * (({flat} {rest}) == {column} + {spill})"
+            for divide, rest in ways
+        ]
+        forms.append(f"$[i][j] = {tests[0]} + 4 * ({tests[1]});")
+    return sheet.outputs(*forms)
