@@ -94,7 +94,8 @@ class Clocks:
         for group in self._recurrences.get(statement, ()):
             made = {variable for node in group for variable in node.writes}
             lacking = dict.fromkeys(v for node in group for v in self._lacking(node))
-            self.lacking.update(dict.fromkeys(group, [v for v in lacking if v not in made]))
+            for node in group:
+                self.lacking[node] = [variable for variable in lacking if variable not in made]
         for variable in statement.writes:
             if (kept := self._kept(variable)) is None:
                 self.thinning.pop(variable, None)

@@ -24,7 +24,7 @@ from idea.passes.nests.planner import (
     placement,
     unrolling,
 )
-from idea.passes.nests.planner.tiling import tile_everything
+from idea.passes.nests.planner.tiling import tile_everything, tile_transposes
 from idea.passes.nests.scheduler import Planner, Scheduler
 from idea.passes.nests.steps.context import find_independent
 from idea.passes.remarks import collecting_schedule, report_schedule
@@ -141,7 +141,7 @@ class Fuse(Pass):
 @dataclass(frozen=True)
 class Tile(Pass):
     """Only the planner's rules that keep data in the cache: pack the shared operand of a
-    contraction in panels, and compute producers in the strips of their readers.
+    contraction in panels, compute producers in the strips of their readers, and tile transposes.
 
         range.map (%i < 1000, %j < 1000) { ... }
         ->  range.map (%jo < 63) { <pack a panel>  range.map (%i < 1000, %ji < 16) { ... } }
@@ -159,5 +159,6 @@ class Tile(Pass):
             contractions.reorder_contractions,
             jamming.jam_light_pairs,
             placement.place_producers,
+            tile_transposes,
         ]
         schedule_nests(module, [partial(tile_everything, size=self.size)] if self.size else rules)

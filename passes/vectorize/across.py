@@ -23,6 +23,7 @@ from idea.passes.rewriting import erase, find, walk
 from idea.passes.vectorize.cost import Costs, natural_lanes
 from idea.passes.vectorize.packing import packing
 from idea.passes.vectorize.sliding import sliding_index
+from idea.passes.vectorize.squares import MOST_LANES, crossing_index
 from idea.passes.vectorize.strategy import Nest, Plan, Refusal, request_of
 from idea.passes.vectorize.widen import Copy, Widener
 
@@ -57,6 +58,8 @@ class RegisterTile:
     rows: int = 1
     overlap: int = 0
     """A range a little shorter than one vector fills it with two halves that share this much."""
+    is_square: bool = False
+    """Some accesses are contiguous along the rows, and are transposed in registers."""
 
     def extent(self, index: BlockArgument) -> SSAValue:
         return self.op.extents[index.index]
@@ -70,13 +73,16 @@ class RegisterTile:
             self.lanes,
             frozenset(self.varying),
             self.vectors * self.rows,
+            self.row_index if self.is_square else None,
         )
         steps = effects.trips(self.op, self.bounds) / size * -(-size // self.lanes)
         *outer, name = (self.index.name_hint or str(self.index.index)).split(".")
         summary = f"{self.lanes} lanes across '{name}'"
         if outer:
             summary += f", joined to '{', '.join(outer)}'"
-        if self.vectors * self.rows > 1:
+        if self.is_square:
+            summary += ", in squares that are transposed in registers"
+        elif self.vectors * self.rows > 1:
             summary += f", {self.rows} by {self.vectors} vectors at a time"
         return Plan(steps * costs.of_block(self.op.body.block), summary, self.apply)
 
@@ -187,6 +193,15 @@ def _fit_recurrence(tile: RegisterTile, loop: scf.ForOp, size: int) -> None:
         tile.lanes, tile.overlap = 2 * tile.lanes, 2 * tile.lanes - size
 
 
+def _fit_square(tile: RegisterTile, row: BlockArgument) -> None:
+    rows = tile.bounds.of(row).high + 1
+    lanes = min(tile.lanes, MOST_LANES, 1 << max(rows, 1).bit_length() - 1)
+    is_small = lanes * sum(1 for _ in walk(tile.op)) <= 2 * _LARGEST_TILE
+    # A tile would look for run errors in another order than its elements have.
+    if lanes >= 4 and is_small and not find(tile.op, ranges.CheckOp):
+        tile.row_index, tile.lanes, tile.rows, tile.is_square = row, lanes, lanes, True
+
+
 def tile_for(
     op: ranges.MapOp, index: BlockArgument, cpu: Cpu, bounds: Bounds
 ) -> RegisterTile | Refusal:
@@ -205,6 +220,8 @@ def tile_for(
     if not reduces:
         if loops := find(body, scf.ForOp):
             _fit_recurrence(tile, loops[0], size)
+        elif (row := crossing_index(body, index, varying)) is not None:
+            _fit_square(tile, row)
         elif size >= 8 * lanes and any(inner.name in FORMULAS for inner in body.ops):
             # A polynomial is one long chain. LLVM interleaves the halves of a double vector.
             tile.lanes *= 2

@@ -13,6 +13,7 @@ from idea.dialects.types import bit_width
 from idea.passes.analysis import costs, effects
 from idea.passes.analysis.bounds import Bounds
 from idea.passes.vectorize.groups import load_groups
+from idea.passes.vectorize.squares import crosses
 
 
 def natural_lanes(body: Block, varying: set[SSAValue], cpu: Cpu) -> int:
@@ -36,6 +37,8 @@ class Costs:
     varying: frozenset[SSAValue] = frozenset()
     chains: int = 1
     """How many accumulators are in flight."""
+    square_rows: SSAValue | None = None
+    """The other index of a tile that transposes."""
 
     @cached_property
     def grouped(self) -> Container[Operation]:
@@ -73,6 +76,9 @@ class Costs:
         stride = abs(op.address.stride(self.lane_index))
         if op in self.grouped:
             return stride.bit_length()
+        if self.square_rows and crosses(op, self.lane_index, self.square_rows, set(moving)):
+            # A store that crosses leaves more lines half written than a load leaves half read.
+            return self.lanes.bit_length() + isinstance(op, ranges.StoreOp)
         return costs.of_access(
             stride if moving == {self.lane_index} else None, self.lanes, self.cpu
         )

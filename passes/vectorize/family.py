@@ -2,9 +2,10 @@
 
 from xdsl.dialects import scf
 
-from idea.base.target import Target
+from idea.base.target import LINE_BYTES, Target
 from idea.dialects import ranges
 from idea.dialects.builder import Build, integer_of
+from idea.dialects.types import bit_width, buffer_element
 from idea.passes.analysis import effects
 from idea.passes.analysis.accesses import is_time_loop
 from idea.passes.analysis.bounds import Bounds
@@ -29,6 +30,8 @@ def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
         return Refusal("its steps are not one map over a family")
     if None in map(integer_of, members.extents) or effects.trips(members, bounds) > _LARGEST:
         return Refusal("its family is dynamic, or too large")
+    if _leaves_the_cache(nest, members, target, bounds):
+        return Refusal("a column at a time would fetch each cache line again")
     if not legal(_members_are_independent(nest, members), "members are independent"):
         return Refusal("its members depend on each other")
     tile = tile_for(members, members.body.block.args[-1], target.cpu, bounds)
@@ -51,6 +54,15 @@ def across_family(nest: Nest, target: Target, bounds: Bounds) -> Plan | Refusal:
 
     summary = f"{tile.lanes} lanes across a family, with its history in registers"
     return Plan(effects.trips(nest, bounds) * tile.plan().cost / 2, summary, apply)
+
+
+def _leaves_the_cache(
+    loop: scf.ForOp, members: ranges.MapOp, target: Target, bounds: Bounds
+) -> bool:
+    steps, count = effects.trips(loop, bounds), effects.trips(members, bounds)
+    moving = [op for op in shared_accesses(loop) if loop.body.block.args[0] in op.terms]
+    token = count * sum(bit_width(buffer_element(b)) // 8 for b in {op.buffer for op in moving})
+    return token > 8 * LINE_BYTES and steps * token > target.cpu.timing.l2_bytes
 
 
 def _members_are_independent(loop: scf.ForOp, members: ranges.MapOp) -> bool:

@@ -23,6 +23,7 @@ from idea.passes.simplify.relax_arithmetic import factors_of
 from idea.passes.vectorize import memory
 from idea.passes.vectorize.groups import load_groups
 from idea.passes.vectorize.sliding import sweeps
+from idea.passes.vectorize.squares import squares, transposed
 
 _WIDEST_INTERLEAVING = 8
 
@@ -105,7 +106,7 @@ class Widener:
                     else:
                         self._reduce(op, group)
             else:
-                for copy in copies:
+                for copy in copies if op in interleaved else self._without_squares(op, copies):
                     if op not in interleaved:
                         self._op(op, copy)
                     elif stores := interleaved[op]:
@@ -117,6 +118,31 @@ class Widener:
         # What follows a check is safe either way, so they can all wait for one branch.
         for copy in copies if checks else ():
             self._check(checks, copy)
+
+    def _without_squares(self, op: Operation, copies: Sequence[Copy]) -> Sequence[Copy]:
+        """Emit an access for the copies that make squares. Gives the others."""
+        b, lanes = self.b, self.lanes
+        if not isinstance(op, ranges.LoadOp | ranges.StoreOp) or not 1 < lanes <= len(copies):
+            return copies
+        stride = op.address.stride(self.lane_index)
+        is_regular = self.varying.intersection(op.terms) == {self.lane_index} and not self.overlap
+        if not is_regular or abs(stride) <= memory.WIDEST_SHUFFLE or op in self.members:
+            return copies
+        places = [(self.value(op.buffer, copy), self.address(op, copy)[0]) for copy in copies]
+        left = dict(enumerate(copies))
+        for numbers in squares(places, lanes):
+            fired("a square is transposed in registers")
+            (buffer, first), square = places[numbers[0]], [left.pop(n) for n in numbers]
+            starts = [first + lane * stride for lane in range(lanes)]
+            if isinstance(op, ranges.LoadOp):
+                rows = [memory.load(b, buffer, at, 1, lanes, shared=False) for at in starts]
+                for copy, vector in zip(square, transposed(b, rows)):
+                    copy.values[op.result] = vector
+            else:
+                rows = transposed(b, [self.vector(op.value, copy) for copy in square])
+                for vector, at in zip(rows, starts):
+                    memory.store(b, vector, buffer, at, 1)
+        return list(left.values())
 
     def _op(self, op: Operation, copy: Copy) -> None:
         results: Values = ()

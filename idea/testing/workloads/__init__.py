@@ -34,7 +34,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(integers.pixelwise, integers.narrow_arithmetic, integers.narrow_edges),
         *(integers.index_arithmetic, integers.intervals, integers.rare_failure),
         *(updates.loop_update, updates.matrix_update, updates.time_update, updates.assignments),
-        *(updates.array_recurrence, arrays.irregular, filters.oscillator),
+        *(updates.array_recurrence, arrays.irregular, filters.oscillator, arrays.transposition),
         *(nests.stage_chain, nests.ordered_recurrence, nests.static_domain, nests.counted_loop),
         *(nests.scalar_loops, nests.shared_terms),
         *(algebra.scaled_contraction, algebra.near_histogram, algebra.scalar_loop),

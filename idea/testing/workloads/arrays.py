@@ -192,6 +192,21 @@ def layout(sheet: Sheet) -> str:
     )
 
 
+def transposition(sheet: Sheet) -> str:
+    """Loads and stores that cross the lanes, of each width, with ragged edges."""
+    sheet.exact = True
+    type = sheet.turn("float", "unsigned char", "double", "short", "complex")
+    sheet.parameter(type, "x[i][j]", sheet.size(17, 40), sheet.size(17, 40))
+    return sheet.outputs(
+        f"{type} $[j][i] = x[i][j];",
+        sheet.pick(
+            "$[i][j] = x[i][j] + x[#i - 1 - i][j]; $t[j][i] = $[i][j];",
+            "$[j][i] = x[i][j] - x[#i - 1 - i][j] * i;",
+            "$[j][i] = x[i][#j - 1 - j] + x[i][j] * x[0][j];",
+        ),
+    )
+
+
 def transform(sheet: Sheet) -> str:
     """Of a power of two, on one array, on rows or on columns."""
     type = sheet.pick("complex", "float", "complex", "dcomplex", "double")

@@ -15,6 +15,7 @@ from idea.passes.nests.planner import (
     inlining,
     jamming,
     placement,
+    tiling,
     unrolling,
     updates,
 )
@@ -35,6 +36,7 @@ RULES: tuple[Planner, ...] = (
     contractions.reorder_contractions,
     jamming.jam_light_pairs,
     placement.place_producers,
+    tiling.tile_transposes,
 )
 
 
