@@ -32,7 +32,10 @@ from idea.testing.observation import Recorder
 _TRIES = 12
 """For each kind that is drawn, so that the steps which are seldom legal are taken too."""
 _MOST_UNROLLED = 9
-_KINDS = (*schedule.STEPS, *[schedule.ComputeAtOp] * 3, schedule.ComputeWithOp, schedule.SplitOp)
+_KINDS: tuple[type[schedule.Step], ...] = (
+    *schedule.STEPS,
+    *(*[schedule.ComputeAtOp] * 3, schedule.ComputeWithOp, schedule.SplitOp),
+)
 
 
 class Attempt(NamedTuple):
@@ -171,7 +174,9 @@ class _Names:
         loads = find([*loops_around(store), store][0], ranges.LoadOp)
         inside = axes[at + 1 :] or axes
         return {
-            "array": variable_of(self.random.choice([*loads] or [store]).buffer),
+            "array": variable_of(
+                self.random.choice([load.buffer for load in loads] or [store.buffer])
+            ),
             "axis": axes[at],
             "axes": self.random.sample(inside, self.random.randint(1, len(inside))),
         }

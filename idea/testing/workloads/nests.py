@@ -219,7 +219,7 @@ def scalar_loops(sheet: Sheet) -> str:
             )
             for _ in range(sheet.random.randint(1, 3))
         )
-        inner = loop("j#", sheet.pick(width, width, width, f"{width} - i#"))
+        inner = loop("j#", sheet.pick(*[str(width)] * 3, f"{width} - i#"))
         nest = f"{loop('i#', min(rows, width))} {{ {inner} {{ {body} }} }}"
         sheet.add(nest.replace("#", str(number)), rows * width)
     return ""

@@ -105,7 +105,8 @@ def outcome(recurrence):
         actual = idea.compile(recurrence.source).run({"x": x})
     except idea.CompileError as error:
         assert error.kind == "causality" and error.line - 2 in range(len(recurrence.reads))
-        if expected is None:
+        # Of two arrays, the first may have no order and the second a cycle.
+        if "needs itself" in error.message or (expected is None and len(recurrence.reads) == 1):
             recurrence.assert_is_a_cycle(error.message)
             return "cycle"
         assert "found no order" in error.message and not recurrence.has_a_nesting()
