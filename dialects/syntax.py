@@ -10,10 +10,14 @@ from xdsl.printer import Printer
 from xdsl.utils.exceptions import VerifyException
 
 
+def without_numbering(text: str) -> str:
+    """`a_1` as `a1`. The printer keeps such endings for telling values of one name apart."""
+    return re.sub(r"(?<!_)(_+[0-9]+)++\b", lambda ending: ending[0].replace("_", ""), text)
+
+
 def name_hint(label: str) -> str | None:
-    """What a value of this name is called in printed IR. An ending such as `_1` is left for the
-    printer, which tells values of one name apart with it."""
-    stem = re.sub(r"(_[0-9]+)+$", "", label)
+    """What a value of this name is called in printed IR, and in a schedule."""
+    stem = without_numbering(label)
     return stem if stem.isascii() and SSAValue.is_valid_name(stem) else None
 
 

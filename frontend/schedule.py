@@ -8,6 +8,7 @@ from xdsl.dialects.builtin import ModuleOp
 from idea.base.diagnostics import CompileError, Span, did_you_mean
 from idea.dialects import schedule
 from idea.dialects.locations import location_of
+from idea.dialects.syntax import without_numbering
 
 _NAME = r"[^\s,#]+"
 _PARTS = {"factor": r"-?[0-9]{1,18}", "axes": r"\w+(?:\s*,\s*\w+)*"}
@@ -38,7 +39,7 @@ def parse_schedule(file: str, text: str) -> schedule.SequenceOp:
         written = re.split("#|//", line)[0].rstrip().removesuffix(";")
         if words := written.strip():
             span = Span(file, number, len(written) - len(written.lstrip()) + 1)
-            steps.append(_step(words, span))
+            steps.append(_step(without_numbering(words), span))
             steps[-1].location = location_of(span)
     return schedule.SequenceOp(steps)
 

@@ -13,7 +13,7 @@ argument is a string literal.
 
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -74,9 +74,9 @@ def collecting_schedule() -> Iterator[list[str]]:
         _schedule.reset(token)
 
 
-def report_schedule(steps: list[str]) -> None:
+def report_schedule(describe: Callable[[], list[str]]) -> None:
     if (lines := _schedule.get()) is not None:
-        lines += steps
+        lines += describe()
 
 
 class Site(NamedTuple):

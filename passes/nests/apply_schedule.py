@@ -14,6 +14,7 @@ from idea.dialects.module import target_of
 from idea.passes.base import Level, Pass, functions
 from idea.passes.nests.counted import CountLoops
 from idea.passes.nests.model.loops import close_loops, open_maps
+from idea.passes.nests.outline import outline
 from idea.passes.nests.planner import (
     PLANNERS,
     contractions,
@@ -50,7 +51,7 @@ def schedule_nests(module: ModuleOp, rules: Sequence[Planner]) -> list[schedule.
         for rule in rules:
             rule(scheduler, function)
     steps = scheduler.whole()
-    report_schedule([step.text for step in steps])
+    report_schedule(lambda: [*(step.text for step in steps), *outline(scheduler.stages)])
     scheduler.stages.forget()
     for function in bodies:
         remove_unread(function.body.block)

@@ -55,6 +55,8 @@ class Parallelise(Pass):
     def pays(self, op: ranges.MapOp) -> bool:
         # A failed check writes several words, which two threads could mix.
         alone = not find(op, ranges.CheckOp) and effects.stores(op) is not None
+        if THREADS in op.attributes and not alone:
+            remark(op, self.name, "stays on one thread: it can be a run error", done=False)
         return alone and (THREADS in op.attributes or effects.work(op, Bounds()) >= self.least_work)
 
 

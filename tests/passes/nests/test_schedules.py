@@ -168,21 +168,21 @@ def plugin(tmp_path_factory):
 
 def test_a_plugins_planner_fills_in_the_stages_that_no_step_names(plugin):
     program = idea.compile(BLUR, plugins=plugin, planner="turn", schedule="keep a")
-    assert program.schedule({"x": X}) == "keep a\nreorder y as c, r\n"
+    assert steps_of(program) == ["keep a", "reorder y as c, r"]
     np.testing.assert_array_equal(program(X), blurred(X))
 
 
 def test_a_planner_cannot_break_a_dependence(plugin):
     source = "y main(int x[r][c]) { y[r][c] = r > 0 && c < 32 ? y[r - 1][c + 1] : x[r][c]; }"
     program = idea.compile(source, plugins=plugin, planner="turn")
-    assert program.schedule({"x": X}) == "keep y\n"
+    assert steps_of(program) == ["keep y"]
     np.testing.assert_array_equal(program(X), idea.compile(source, backend="interp")(X))
 
 
 def test_a_fusion_that_stops_half_way_is_in_the_whole_schedule(plugin):
     source = "y main(int x[r][c]) { a[r][c] = x[r][c] + 1; y[r][c] = a[r][#c - 1 - c]; }"
     program = idea.compile(source, plugins=plugin, planner="join")
-    assert program.schedule({"x": X}) == "compute a with y.r\nkeep y\n"
+    assert steps_of(program) == ["compute a with y.r", "keep y"]
 
 
 def test_an_unknown_planner_is_refused_with_the_nearest(plugin):
@@ -235,3 +235,27 @@ def test_a_copy_that_also_looks_for_a_change_stays():
         for backend in ("llvm", "interp")
     )
     assert compiled.tolist() == interpreted.tolist() and compiled[-1] == compiled[0] + 2
+
+
+def steps_of(program):
+    return [line for line in program.schedule({"x": X}).splitlines() if line[0] != "#"]
+
+
+def test_a_printed_schedule_lists_the_axes_of_each_stage():
+    source = """y main(int x[r][c]) {
+        a[r][c] = x[r][c] + (r ? a[r - 1][c] : 0);
+        y[r] += a[r][c];
+    }"""
+    lines = idea.compile(source, planner="none").schedule({"x": X}).splitlines()
+    assert lines[2:] == ["# a, line 2: r (in order), c", "# y, line 3: r, c (collapsed)"]
+
+
+def test_names_that_end_in_a_number_stay_apart():
+    source = """y main(int x[r_1][r_2]) {
+        a_1[r_1][r_2] = x[r_1][r_2] + 1;
+        a_2[r_1][r_2] = a_1[r_1][r_2] * 2;
+        y[r_1][r_2] = a_2[r_1][r_2] - 3;
+    }"""
+    program = idea.compile(source, schedule="reorder a_2 as r_2, r_1", planner="none")
+    assert steps_of(program) == ["reorder a2 as r2, r1", "keep a1", "keep y"]
+    np.testing.assert_array_equal(program(X), (X + 1) * 2 - 3)
