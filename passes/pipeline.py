@@ -38,9 +38,14 @@ class Step(NamedTuple):
     """A check or a lowering, which runs even in a pipeline that leaves it out."""
 
     def load(self) -> type[ModulePass]:
-        members = vars(import_module(f"idea.passes.{self.module}")).values()
-        classes = (member for member in members if isinstance(member, type))
-        return next(kind for kind in classes if vars(kind).get("name") == self.name)
+        return _pass_in(self.module, self.name)
+
+
+@cache
+def _pass_in(module: str, name: str) -> type[ModulePass]:
+    members = vars(import_module(f"idea.passes.{module}")).values()
+    classes = (member for member in members if isinstance(member, type))
+    return next(kind for kind in classes if vars(kind).get("name") == name)
 
 
 # Each stage: the level of IR that it gives, and its passes.
