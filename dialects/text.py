@@ -4,6 +4,7 @@ The syntax is MLIR's. xDSL's own printer and parser disagree on a few values, wh
 """
 
 import math
+import re
 from collections.abc import Sequence
 from io import StringIO
 from typing import Any
@@ -112,7 +113,7 @@ class Parser(parser.Parser):
     def _register_ssa_definition(self, name: str, values: Sequence[SSAValue], span: Span) -> None:
         super()._register_ssa_definition(name, values, span)
         for value in values:
-            value.name_hint = name_hint(name)
+            value.name_hint = name_hint(re.sub(r"(_[0-9]+)+$", "", name))
 
 
 def _is_hexadecimal(literal: Span) -> bool:

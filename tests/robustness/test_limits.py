@@ -311,7 +311,8 @@ def test_summed_memory_names_the_largest_variable(header, last):
         b[s] = x + s;
         c[r] = x - r;
         {last} }}"""
-    program = idea.compile(text)
+    # The planner would inline the scratch arrays.
+    program = idea.compile(text, planner="none")
     assert_past(
         limits.MEMORY, 3, lambda: program(*([1] if p.stream else 1 for p in program.inputs))
     )
