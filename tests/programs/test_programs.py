@@ -1,6 +1,7 @@
 """Runs every program under the interpreter, natively, with `strict_fp`, and in blocks."""
 
 import functools
+import re
 import warnings
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import idea
 HERE = Path(__file__).parent
 PATHS = sorted([*HERE.glob("*/*.idea"), *HERE.glob("*/*.dspl")])
 CASES = [case for path in PATHS for case in cases_in(path)]
+REALS = re.compile(r"float|double|complex|\d\.")
 MODES = {
     "interpreter": {"backend": "interp", "strict_fp": True},
     "strict": {"strict_fp": True},
@@ -39,8 +41,9 @@ def modes_of(case):
         return ("interpreter",)
     if not case.compiles or case.path.suffix == ".dspl":
         return "interpreter", "native"
-    # Machines are slow to compile, and `strict_fp` means nothing to those that only count.
-    if case.path.parent.name == "machines" and all(o.type == "int" for o in case.outputs.values()):
+    # `strict_fp` means nothing to a program that only counts.
+    counts = case.path.parent.name == "machines" or not REALS.search(case.text)
+    if counts and all(output.type == "int" for output in case.outputs.values()):
         return "interpreter", "native", "blocks"
     return MODES
 

@@ -32,6 +32,8 @@ from idea.passes.simplify.forwarding import forward_stores
 
 _MOST_COPIED, _GROWTH = 3000, 12
 """Ops for each nest, and for each of its own. Past that its other conditions stay."""
+_DEEPEST = 16
+"""Cuts of pieces of pieces. Each makes the bounds of the next a longer expression."""
 _PIECE = 100
 """What a piece counts for beside its own ops, since vectorising multiplies them."""
 
@@ -74,7 +76,7 @@ def _tests_an_index(nest: Operation) -> bool:
 
 class _Splitter:
     def __init__(self, room: int) -> None:
-        self.room = room
+        self.room, self.depth = room, 0
 
     def nested(self, op: Operation, facts: Facts) -> None:
         bounds = Bounds()
@@ -95,7 +97,7 @@ class _Splitter:
         limits = (f for i, start, stop in spaces for f in (Affine.of(i) - start, stop - i - 1))
         inner = facts.adding((part for form in limits for part in apart(form, bounds)), bounds)
         body, indices = op.regions[0].block, [index for index, _, _ in spaces]
-        if self.room > 0 and any(_cuts(op, indices, inner)):
+        if self.room > 0 and self.depth < _DEEPEST and any(_cuts(op, indices, inner)):
             # What holds here may already settle the tests.
             _Splitter(0).fold(body, inner)
             if any(self.cut(op, index, cut, facts) for index, cut in _cuts(op, indices, inner)):
@@ -122,7 +124,8 @@ class _Splitter:
         b, bounds = Build.before(op), Bounds()
         points = [point.value(b, bounds) for point in dict.fromkeys(cut)]
         self.room -= len(points) * (_PIECE + sum(1 for _ in walk(op)))
-        if self.room <= 0:
+        self.depth += 1
+        if self.room <= 0 or self.depth == _DEEPEST:
             remark(op, NAME, "some conditions stay: more pieces would be too much code", done=False)
         pieces = list(zip([None, *points], [*points, None]))
         # Between two points the test depends on inner indices, and stays as a mask.
@@ -130,9 +133,9 @@ class _Splitter:
         folds = [partial(splitter.nested, facts=facts) for splitter in splitters]
         if isinstance(op, Loop):
             cut_loop(op, pieces, folds)
-            return True
-        assert isinstance(op, collapse.ReduceOp)
-        return cut_collapse(op, index, pieces, folds)
+        is_cut = not isinstance(op, collapse.ReduceOp) or cut_collapse(op, index, pieces, folds)
+        self.depth -= 1
+        return is_cut
 
 
 def _tidy(block: Block) -> None:
