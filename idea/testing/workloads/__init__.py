@@ -39,6 +39,7 @@ WORKLOADS: Mapping[str, Callable[[Sheet], str]] = {
         *(nests.scalar_loops, nests.shared_terms),
         *(algebra.scaled_contraction, algebra.near_histogram, algebra.scalar_loop),
         *(algebra.partial_history, algebra.sparse_terms, algebra.crowded_histogram),
+        *(algebra.long_window, algebra.extreme_terms, updates.loop_history, updates.table_history),
         *(integers.split_indices, memory.aliased_elements),
     )
 }

@@ -1,6 +1,8 @@
 """Workloads on which the algebra of a collapse or of a counted loop invites a rewrite."""
 
-from idea.testing.workloads.sheet import Sheet
+import numpy as np
+
+from idea.testing.workloads.sheet import Sheet, is_integer
 
 
 def scaled_contraction(sheet: Sheet) -> str:
@@ -105,3 +107,32 @@ def crowded_histogram(sheet: Sheet) -> str:
     return sheet.outputs(
         *(f"$[n][b] {one}= x[n][i][j] == b ? w[i][j] : {other};" for one, other in terms)
     )
+
+
+def long_window(sheet: Sheet) -> str:
+    """Windows that are scanned in groups, with each number of terms left over, in both directions.
+    The terms are all different, so that a sum shows which were taken."""
+    sheet.parameter("int", "x[n]", 400)
+    sheet.parameters["x"][...] = sheet.random.sample(range(-(2**20), 2**20), 400)
+    sheet.range(i=sheet.size(200, 300))
+    forms = []
+    for rest in sheet.some(4, *range(8)):
+        k = f"k{rest}"
+        sheet.range(**{k: 8 * sheet.random.randint(6, 11) + rest})
+        at = sheet.pick(f"i + {k}", f"i + #{k} - 1 - {k}")
+        forms.append(f"$[i] {sheet.pick('+', '+', '^')}= x[{at}];")
+    return sheet.outputs(*forms)
+
+
+def extreme_terms(sheet: Sheet) -> str:
+    """Rows of one extreme value, whose collapse shows what it started from."""
+    type = sheet.turn("char", "unsigned char", "int", "unsigned int", "dint", "float")
+    sheet.exact = True
+    sheet.parameter(type, "x[r][c]", 5, sheet.pick(3, 17, 33))
+    x, operators = sheet.parameters["x"], [">?", "<?", "+", "*", "&&", "||"]
+    if is_integer(type):
+        ends, operators = [np.iinfo(x.dtype).min, np.iinfo(x.dtype).max], [*operators, *"&|^"]
+        x[...] = np.array([*ends, 0, 1, ~x.dtype.type(0)], x.dtype)[:, None]
+    else:
+        x[...] = np.array([-np.inf, np.inf, 0, 1, np.nan])[:, None]
+    return sheet.outputs(*(f"$[r] {operator}= x[r][c];" for operator in operators))

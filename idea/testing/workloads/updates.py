@@ -117,3 +117,33 @@ def array_recurrence(sheet: Sheet) -> str:
         "$[i][j] = j % 2 ? x[i][j] : j + 1 < #j ? $[i][j + 1] + 1 : 0;",
     )
     return sheet.outputs(*(f"{type} {form}" for form in forms))
+
+
+def loop_history(sheet: Sheet) -> str:
+    """Delays of several iterations, in loops that run long enough to fill them."""
+    sheet.stream("int", "x[i]", 3, sheet.pick(3, 9, 17))
+    sheet.stream("int", "n", 3)
+    sheet.streams["n"][...] = 9, sheet.random.randint(0, 3), 7
+    sheet.functions.append("d late(stream int v) { d = v(-3) - v(-1); }")
+    bodies = sheet.some(
+        3,
+        "$a = x[0] + k; $[i] = 3 * $[i] + $a(-2);",
+        "$a[i] = x[i] + k + $a[i](-3); $[i] = $[i] + $a[#i - 1 - i](-1);",
+        "$a = x[1] + k; $[i] = 3 * $[i] + $a(-(i & 3));",
+        "$[i] = $[i](-2) + x[i] + k(-4);",
+        "$[i] = 3 * $[i] + late(x[i] + k);",
+        "if (k % 3) $a = $a(-2) + k; else $a = 1; $[i] = 3 * $[i] + $a(-2);",
+    )
+    return sheet.outputs(*(f"for (k = 0, $[i] = i; k < n; k++) {{ {body} }}" for body in bodies))
+
+
+def table_history(sheet: Sheet) -> str:
+    """Large tables that change in one place, each read at one age. The same few places change
+    again and again, so that no two ages are alike."""
+    sheet.stream("int", "x", tokens := sheet.size(30, 50))
+    sheet.stream("int", "k", tokens)
+    sheet.streams["x"][...] = sheet.random.sample(range(1, 1000), tokens)
+    sheet.streams["k"][...] = sheet.random.choices((0, 1, 31), k=tokens)
+    sheet.range(i=sheet.size(32, 40))
+    reads = sheet.some(3, "[k]", "[k](-1)", "[k](-2)", "[1](-3)", "[k](-(x & 1))", "[k](-(x & 3))")
+    return sheet.outputs(*(f"$a[i] = i == k ? x : $a[i](-1); $ = $a{read};" for read in reads))
