@@ -1,4 +1,7 @@
-"""Every row. A workload is a module with a list `ROWS`."""
+"""Every row. A workload is a module with a list `ROWS`.
+
+What is timed belongs here. The programs that it is timed against are in `peers`.
+"""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase

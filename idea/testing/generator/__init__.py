@@ -1,4 +1,8 @@
-"""Writes whole programs by the grammar, tracking types, ranges and rates so that all are valid."""
+"""Writes whole programs by the grammar, tracking types, ranges and rates so that all are valid.
+
+Random choices go in, and a program with its inputs comes out. A production for a construct of the
+language belongs here. Programs that aim at a rewrite belong in `workloads`.
+"""
 
 from collections.abc import Collection, Mapping
 from fractions import Fraction

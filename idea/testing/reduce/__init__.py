@@ -1,4 +1,7 @@
-"""Makes a program smaller for as long as it keeps some property, such as being miscompiled."""
+"""Makes a program smaller for as long as it keeps some property, such as being miscompiled.
+
+Source text and a goal go in, and shorter text comes out. Edits to try, and goals, belong here.
+"""
 
 import re
 from collections.abc import Callable, Iterator

@@ -1,4 +1,8 @@
-"""Removes the copy by which an array takes its next value, in one of three ways."""
+"""Removes the copy by which an array takes its next value, in one of three ways.
+
+A stage that is such a copy goes in, and a checked step or a refusal comes out. Each way has a file
+here. Which of them pays is for the planner to say.
+"""
 
 from idea.passes.nests.model.stages import Refused
 from idea.passes.nests.steps.context import Apply, Context
